@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from derdesk.market.events import COMPLIANCE_RECORD, FEEDS, SOURCES, Event, EventKind, EventSource
-from derdesk.market.programs.registry import PROGRAMS
 from derdesk.store.columns import from_stored, from_stored_or_none, to_stored
 from derdesk.store.database import Database, Row
 
@@ -72,6 +71,8 @@ def list_documents(db: Database, feed: str, pjm_id: int) -> list[tuple[datetime,
 
 def name_sources(db: Database) -> None:
     """The step from format 1, which held only DR Hub's id, and told the feed from the event's kind."""
+    from derdesk.market.programs.registry import PROGRAMS  # not above: it loads every program's rules
+
     feeds = {feed.kind: feed for feed in FEEDS.values()}
     for kind, program in PROGRAMS.items():
         if feed := feeds.get(program.listed_as):

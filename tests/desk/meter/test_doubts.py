@@ -3,13 +3,17 @@
 from datetime import timedelta
 
 import numpy as np
+import pyarrow
 import pytest
+import zstandard
 
 from derdesk.desk.meter.importer import import_meter_files
 from derdesk.desk.meter.storage import undo_import
 from derdesk.desk.portfolio.importer import import_portfolio
 from derdesk.desk.queries.loads import net_load
 from derdesk.desk.queries.portfolio import aggregation
+from derdesk.files.meter.archive import are_same_file, compress, decompress
+from derdesk.files.tables.source import InputFile
 from derdesk.market.events import Event, EventKind
 from derdesk.market.meter.options import ReadOptions
 from derdesk.store import events
@@ -100,6 +104,18 @@ def test_a_file_read_again_in_another_zone_leaves_nothing_behind(mill, tmp_path)
     assert held() == [0, 0, 1, 2, 3]
     undo_import(mill, mountain.id)
     assert held() == [1, 2, 3, 0, 0]
+
+
+def test_a_kept_file_is_known_again_however_it_was_compressed():
+    content = b"Account,Time,kW\n" * 500
+    ours = compress(InputFile.of_bytes("a.csv", content))
+    # Format 1 holds pyarrow's frames.
+    theirs = [(len(content), pyarrow.Codec("zstd").compress(content, asbytes=True))]
+    deeper = [(len(content), zstandard.ZstdCompressor(19, write_checksum=True).compress(content))]
+    assert decompress(theirs) == content
+    assert ours != deeper
+    assert are_same_file(ours, theirs) and are_same_file(ours, deeper)
+    assert not are_same_file(ours, compress(InputFile.of_bytes("a.csv", content.upper())))
 
 
 def test_the_command_corrects_one_file(cli, tmp_path):

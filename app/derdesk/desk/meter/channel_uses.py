@@ -32,10 +32,10 @@ def choose_uses(
         kinds = {(flow, each.unit.is_energy) for each, flow in flows.items()}
         flows = {each: chosen.get(each) or _flow_among(each, kinds, notes) for each in flows}
     stated: set[Flow | None] = set(flows.values())
-    if any(flow is None and each.readings.kw.min() < 0 for each, flow in flows.items()) and len(stated) > 1:
+    if len(stated) > 1 and any(flow is None and each.readings.kw.min() < 0 for each, flow in flows.items()):
         stated.add(Flow.NET)  # usage that goes below zero is already net
     uses = {
-        each: chosen.get(each) or _own_use(replace(each, flow=flow), stated, site, options, notes)
+        each: chosen.get(each) or _own_use(each, flow, stated, site, options, notes)
         for each, flow in flows.items()
     }
     if len(uses) > 1:
@@ -161,13 +161,13 @@ def _warn_of_doubtful_halves(uses: dict[MeterSeries, Flow], notes: ReadNotes) ->
 
 def _own_use(
     series: MeterSeries,
+    flow: Flow | None,
     stated: set[Flow | None],
     site: SiteMeterLimits,
     options: ReadOptions,
     notes: ReadNotes,
 ) -> Flow:
-    """`stated` is what all the account's channels say they are."""
-    flow = series.flow
+    """`flow` is what this channel says it is, and `stated` what all the account's do."""
     if len(stated) > 1:
         if flow is Flow.GENERATION:
             # A net or export channel already holds what the generation did at the meter.

@@ -417,8 +417,7 @@ def _doubt_size(channel: MeterChannel, site: SiteMeterLimits, notes: ReadNotes) 
 
 def _doubt_against_offer(channel: MeterChannel, offer_kw: float, notes: ReadNotes) -> None:
     """A site fresh from a sales list often has no other figure to go by."""
-    peak_kw = float(abs(channel.readings.kw).max())
-    if offer_kw and peak_kw > _FAR_OVER_OFFER * offer_kw:
+    if offer_kw and (peak_kw := float(abs(channel.readings.kw).max())) > _FAR_OVER_OFFER * offer_kw:
         notes.doubts.append(
             f"{channel.account}: The readings reach {peak_kw:,.0f} kW, {peak_kw / offer_kw:,.0f} times the "
             f"site's max offer of {offer_kw:,.0f} kW. Check the unit and the multiplier."

@@ -5,7 +5,7 @@ A large import is written in short transactions that nobody sees, and published 
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 
@@ -16,6 +16,7 @@ from derdesk.base.progress import Progress
 from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.sent_data import recheck_sent
+from derdesk.files.meter.archive import are_same_file
 from derdesk.market.activity import MeterImport
 from derdesk.market.clock import DAY
 from derdesk.market.meter.meters import meter_key, split_point, submeter_point
@@ -84,7 +85,7 @@ def _count_by_account(desk: Desk, channels: Iterable[MeterChannel]) -> dict[str,
             if bool(each.meter) != bool(meter) and not (each.extent.is_submeter or own[0].is_submeter)
         ]
         counts[account].append(_count_series(desk, new, same_meter, rivals))
-    return {account: _add_counts(own) for account, own in counts.items()}
+    return {account: _add_counts(own) if len(own) > 1 else own[0] for account, own in counts.items()}
 
 
 def _count_series(
@@ -196,7 +197,7 @@ def _find_misplaced(desk: Desk, deliveries: Sequence[ReadingBatch]) -> list[_Mis
     found = []
     for source_id, name, import_id in meter_imports.sources_named(desk.db, places) if places else ():
         delivery = deliveries[places[name]]
-        if meter_imports.source_pieces(desk.db, source_id) != delivery.pieces:
+        if not are_same_file(meter_imports.source_pieces(desk.db, source_id), delivery.pieces):
             continue
         new: dict[tuple[str, str], tuple[int, int]] = {}
         for channel in delivery.channels:
@@ -241,21 +242,29 @@ def _stage(
         import_id = meter_imports.add_import(db, record, write.id)
         sources = [(meter_imports.add_source(db, import_id, each.name), each) for each in deliveries]
     channels = [(source_id, channel) for source_id, each in sources for channel in each.channels]
+    step = f"Storing {record.name}"
+    progress.report(step, 0, len(channels))
+    # The readings are packed on another core while the files are written.
+    with ThreadPoolExecutor(1) as pool:
+        packing = pool.submit(list, readings.pack_channels(channels))
+        _stage_files(desk, write, [(source, *piece) for source, each in sources for piece in each.pieces])
     done = 0
-    for part in readings.pack_channels(channels):
-        progress.report(f"Storing {record.name}", done, len(channels))
+    for part in packing.result():
         with write.part():
             readings.add_part(db, part)
         done += len(part.series)
-    pieces = [(source_id, *piece) for source_id, each in sources for piece in each.pieces]
+        progress.report(step, done, len(channels))
+    return import_id
+
+
+def _stage_files(desk: Desk, write: BulkWrite, pieces: Sequence[tuple[int, int, bytes]]) -> None:
     low = size = 0
     for high, (*_, packed) in enumerate(pieces, 1):
         size += len(packed)
         if size >= _PART_BYTES or high == len(pieces):
             with write.part():
-                meter_imports.add_pieces(db, pieces[low:high])
+                meter_imports.add_pieces(desk.db, pieces[low:high])
             low, size = high, 0
-    return import_id
 
 
 def _accounts_changed(desk: Desk, import_ids: set[int], record: MeterImport) -> set[str]:

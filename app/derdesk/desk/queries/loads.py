@@ -10,7 +10,6 @@ import numpy as np
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.portfolio import portfolio, portfolio_spans
-from derdesk.desk.queries.sellable import sellables
 from derdesk.market.clock import DAY, at_ept, days_between, operating_day
 from derdesk.market.meter.meters import (
     MeterService,
@@ -50,6 +49,8 @@ def contested_accounts(desk: Desk, day: date) -> set[str]:
     """The account numbers that two EDCs' sites are both sold under. Their readings could be either's."""
     if not (twins := _accounts_of_two_sites(portfolio(desk, day))):
         return set()
+    from derdesk.desk.queries.sellable import sellables  # seldom needed, and slow to load
+
     sold = (der for each in sellables(desk, day).values() for der in each.ders if der.account in twins)
     return _at_two_sites(sold)
 

@@ -2,9 +2,11 @@
 memory.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from io import BufferedIOBase
 from typing import cast
+
+import zstandard
 
 from derdesk.files.tables.source import InputFile
 
@@ -14,18 +16,22 @@ _PIECE_BYTES = 1 << 23
 
 def compress(source: InputFile) -> list[tuple[int, bytes]]:
     """Compress a file, giving each piece's size and its Zstandard frame."""
-    import pyarrow
-
-    codec = pyarrow.Codec("zstd", compression_level=1)
+    compressor = zstandard.ZstdCompressor(level=1)
     # One buffer for every piece: fresh memory costs more than the reading does.
     buffer = memoryview(bytearray(min(source.size + 1, _PIECE_BYTES)))
     with source.open() as stream:
         sizes = iter(lambda: cast(BufferedIOBase, stream).readinto(buffer), 0)
-        return [(size, codec.compress(buffer[:size], asbytes=True)) for size in sizes]
+        return [(size, compressor.compress(buffer[:size])) for size in sizes]
 
 
 def decompress(pieces: Iterable[tuple[int, bytes]]) -> bytes:
-    import pyarrow
+    decompressor = zstandard.ZstdDecompressor()
+    return b"".join(decompressor.decompress(packed, size) for size, packed in pieces)
 
-    codec = pyarrow.Codec("zstd")
-    return b"".join(codec.decompress(packed, size, asbytes=True) for size, packed in pieces)
+
+def are_same_file(ours: Sequence[tuple[int, bytes]], theirs: Sequence[tuple[int, bytes]]) -> bool:
+    """By content, since another version of the library may compress the same bytes differently."""
+    return [size for size, _ in ours] == [size for size, _ in theirs] and all(
+        one == other or decompress([one]) == decompress([other])
+        for one, other in zip(ours, theirs, strict=True)
+    )

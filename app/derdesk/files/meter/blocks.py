@@ -15,10 +15,10 @@ from derdesk.files.meter.preamble import Preamble, find_day, update_preamble
 from derdesk.files.meter.series import MeterReadJob, NotMeterDataError
 from derdesk.files.meter.time_zones import names_a_zone
 from derdesk.files.meter.vocabulary import find_unit
-from derdesk.files.tables.grid import CellColumn, CellGrid, column_of
+from derdesk.files.tables.grid import CellColumn, CellGrid, RowNumbers, column_of
 from derdesk.files.tables.numbers import quoted
 from derdesk.market.meter.options import ColumnUse
-from derdesk.market.readings import Integers, Mask
+from derdesk.market.readings import Mask
 
 MAX_OTHER_ROWS = 50_000
 _SAMPLE_ROWS = 300
@@ -50,9 +50,9 @@ class Block:
     told: dict[int, ColumnUse] = field(default_factory=dict)
 
     @cached_property
-    def rows(self) -> Integers:
+    def rows(self) -> RowNumbers:
         """Indexes into the grid."""
-        spans = [np.arange(low, high, dtype=np.int64) for low, high in self.spans]
+        spans = [np.arange(low, high, dtype=np.int32) for low, high in self.spans]
         return spans[0] if len(spans) == 1 else np.concatenate(spans)
 
     @cached_property

@@ -18,8 +18,9 @@ _TELLING_ROWS = 12
 
 
 def order_oldest_first(raw: RawSeries) -> RawSeries:
-    steps = np.diff(raw.times.wall_s)
-    is_falling = np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0)
+    earlier, later = raw.times.wall_s[:-1], raw.times.wall_s[1:]
+    falls = np.count_nonzero(later < earlier)
+    is_falling = falls and falls > np.count_nonzero(later > earlier)
     return raw.take(slice(None, None, -1)) if is_falling else raw
 
 
@@ -61,15 +62,16 @@ def split_by_length(raw: RawSeries, job: MeterReadJob, fallback_s: int | None) -
 
 def _without_filler_rows(raw: RawSeries) -> RawSeries:
     """Beside a column of shorter intervals, most of this one's rows are empty and do not count."""
-    present = ~np.isnan(raw.values)
-    return raw.take(present) if _TELLING_ROWS <= np.count_nonzero(present) <= len(present) / 2 + 1 else raw
+    is_sparse = _TELLING_ROWS <= len(raw.values) - raw.blanks <= len(raw.values) / 2 + 1
+    return raw.take(~np.isnan(raw.values)) if is_sparse else raw
 
 
 def _stated_lengths_s(raw: RawSeries) -> int | Integers | None:
     stated = raw.times.length_s
     assert stated is not None
-    if stated[0] in _LENGTHS_S and stated[0] not in (240, 300) and (stated == stated[0]).all():
-        return int(stated[0])
+    first_s = int(stated[0])
+    if first_s in _LENGTHS_S and first_s not in (240, 300) and not np.count_nonzero(stated != first_s):
+        return first_s
     present = ~np.isnan(raw.values)
     lengths_s = (stated + 1) // 60 * 60  # 00:14:59 ends a quarter of an hour
     common_s = most_frequent(lengths_s[present])

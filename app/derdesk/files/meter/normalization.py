@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -37,10 +38,8 @@ def normalize_series(
             passed_over.append(error)
             if len(passed_over) == len(raw_series):
                 raise
-    parts = [(length_s, raw) for length_s, raw in parts if not np.isnan(raw.values).all()]
-    job.notes.values_seen += sum(
-        len(raw.values) - int(np.count_nonzero(np.isnan(raw.values))) for _, raw in parts
-    )
+    parts = [(length_s, raw) for length_s, raw in parts if raw.blanks < len(raw.values)]
+    job.notes.values_seen += sum(len(raw.values) - raw.blanks for _, raw in parts)
     totals = detect_registers([raw for _, raw in parts], job)
     model: _SharedTimes | None = None
     is_site_time = not names_a_zone(preamble_zone)
@@ -59,7 +58,7 @@ def _is_plain(raw: RawSeries) -> bool:
     """It has a unit, no gap, and nothing but its site to say what its times are in UTC."""
     times = raw.times
     says_more = any(each is not None for each in (times.offset_s, times.day_s, times.second_pass))
-    return bool(raw.unit) and not (says_more or names_a_zone(times.zone) or np.isnan(raw.values).any())
+    return bool(raw.unit) and not (says_more or names_a_zone(times.zone) or raw.blanks)
 
 
 @dataclass(frozen=True)
@@ -87,7 +86,7 @@ class _SharedTimes:
             and theirs.shows_midnight_as_24 == ours.shows_midnight_as_24
             and (theirs.length_s is None) == (ours.length_s is None)
             and str(site_zone(raw.account, job)) == self.series.zone
-            and np.array_equal(theirs.wall_s, ours.wall_s)
+            and theirs.wall_s.tobytes() == ours.wall_s.tobytes()
         )
 
     def series_for(self, raw: RawSeries, job: MeterReadJob) -> MeterSeries:
@@ -138,9 +137,14 @@ def _series(
 
 def _refuse_absurd(raw: RawSeries, unit: MeterUnit, minutes: int, job: MeterReadJob) -> None:
     scale = job.options.scales.get(raw.channel, 1) * (job.options.scale or 1)
-    if (absurd := np.abs(raw.values) > MAX_KW / abs(unit.to_kw(np.array(scale), minutes))).any():
+    if np.count_nonzero(absurd := np.abs(raw.values) > _most_readable(unit, minutes, scale)):
         cause = f"{raw.values[absurd.argmax()]:,.0f} {unit} is more than any meter could read"
         raise raw.error(absurd, cause, "Correct the value or the unit, or say what each column is.")
+
+
+@lru_cache(maxsize=64)
+def _most_readable(unit: MeterUnit, minutes: int, scale: float) -> float:
+    return float(MAX_KW / abs(unit.to_kw(np.array(scale), minutes)))
 
 
 def _unit(raw: RawSeries, length_s: int, job: MeterReadJob, *, is_total: bool) -> MeterUnit:

@@ -249,17 +249,17 @@ def _split_series(
             if (meter and account == meter) or (timed.account and not re.search(r"\d{5}", account)):
                 job.notes.stand_ins.add(account)
             job.notes.meters[account, meter] = None
-            if np.isnan(values := timed.values[cells]).all():
-                continue
-            yield RawSeries(
+            raw = RawSeries(
                 **{**vars(meaning), "times": meaning.times.take(cells)},
                 place=describe_sheet(block.grid),
                 account=account,
                 meter=meter,
-                values=values,
+                values=timed.values[cells],
                 estimated=timed.estimated[cells],
                 rows=timed.rows[cells],
             )
+            if raw.blanks < len(raw.values):
+                yield raw
 
 
 def _describe_channel(

@@ -127,7 +127,7 @@ class RowTimeReader:
 
     def _days_s(self, field: BlockColumn, *, with_clock: bool = False) -> Integers:
         column, stamps = self._stamps(field)
-        if (unusable := ((stamps.days < _FIRST_DAY) | (stamps.days > _LAST_DAY))[column.codes]).any():
+        if (unusable := column.among((stamps.days < _FIRST_DAY) | (stamps.days > _LAST_DAY))).any():
             row = int(unusable.argmax())
             cause = f"{quoted(column.text(row))} is not a date between {YEARS[0]} and {YEARS[-1]}"
             raise self.block.error(row, cause, "Correct the row, or delete it.")

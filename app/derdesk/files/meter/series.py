@@ -5,10 +5,13 @@ it.
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
+from functools import cached_property
+
+import numpy as np
 
 from derdesk.base.errors import FileError
 from derdesk.base.wording import listed
-from derdesk.files.tables.grid import Rows
+from derdesk.files.tables.grid import RowNumbers, Rows
 from derdesk.market.meter.options import MeterUnit, ReadOptions, TimestampPosition
 from derdesk.market.readings import Floats, Flow, Integers, Mask, Readings
 
@@ -120,10 +123,8 @@ class WallTimes:
     shows_midnight_as_24: bool = False
 
     def take(self, rows: Rows) -> "WallTimes":
-        arrays = ("wall_s", "offset_s", "length_s", "day_s", "second_pass")
-        return replace(
-            self, **{name: held[rows] for name in arrays if (held := getattr(self, name)) is not None}
-        )
+        taken = {name: held[rows] for name, held in vars(self).items() if isinstance(held, np.ndarray)}
+        return WallTimes(**(vars(self) | taken))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -144,13 +145,18 @@ class RawSeries:
     times: WallTimes
     values: Floats
     estimated: Mask
-    rows: Integers
+    rows: RowNumbers
     usual_minutes: float | None = None
     likely_unit: MeterUnit | None = None
 
     @property
     def subject(self) -> str:
         return f"{self.account} {self.channel}".strip()
+
+    @cached_property
+    def blanks(self) -> int:
+        """How many rows have no value."""
+        return int(np.count_nonzero(np.isnan(self.values)))
 
     def error(self, wrong: Mask, cause: str, cure: str) -> FileError:
         """An error about the first row that is `wrong`."""

@@ -14,7 +14,7 @@ from derdesk.files.meter.column_roles import BlockColumn, ColumnRole, Roles
 from derdesk.files.meter.series import MeterReadJob, NotMeterDataError, WallTimes
 from derdesk.files.meter.time_columns import fill_down, locate_cell_errors
 from derdesk.files.meter.vocabulary import UNIT_WORDS, split_unit
-from derdesk.files.tables.grid import CellColumn
+from derdesk.files.tables.grid import CellColumn, RowNumbers
 from derdesk.files.tables.numbers import infer_decimal_mark, quoted, read_numbers
 from derdesk.files.tables.timestamps import parse_stamp
 from derdesk.market.meter.options import MeterUnit, column_letter, name_column
@@ -32,7 +32,7 @@ class TimedValues:
     times: WallTimes
     values: Floats
     estimated: Mask
-    rows: Integers
+    rows: RowNumbers
     units: CellColumn | None
     width: int = 1
     name: str = ""
@@ -187,7 +187,7 @@ def find_decimal_mark(block: Block, columns: Sequence[CellColumn], job: MeterRea
 
 def read_values(block: Block, column: CellColumn, mark: str) -> Floats:
     with locate_cell_errors(block, column):
-        return read_numbers(column, mark)
+        return read_numbers(column, mark, in_place=True)
 
 
 def read_flags(flags: Sequence[tuple[str, CellColumn]], rows: int) -> tuple[Mask, Mask]:

@@ -77,7 +77,8 @@ def expand_abbreviations(headers: Sequence[str]) -> Sequence[str]:
     KWHR alone is a kilowatt-hour. Beside KWHD, the two are received and delivered.
     """
     for halves in _HALVES:
-        headers = _with_directions(headers, *halves)
+        if any(halves[1] in header.lower() for header in headers):
+            headers = _with_directions(headers, *halves)
     short = [header for header in headers if header.lower() in ("rec", "rev")]
     if short and not any(names_import(words(header)) for header in headers):
         # With no import beside it, Rec numbers the records and Rev the revisions.

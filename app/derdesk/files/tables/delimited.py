@@ -9,18 +9,17 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import groupby, islice, zip_longest
-from typing import TYPE_CHECKING
+from typing import cast
 
 from derdesk.base.errors import FileError
 from derdesk.base.progress import Progress
+from derdesk.files.tables.aligned_rows import split_aligned_rows
 from derdesk.files.tables.grid import CellGrid, ColumnBuilder
-from derdesk.files.tables.source import MAX_COLUMNS, InputFile, check_extent
-
-if TYPE_CHECKING:
-    from derdesk.files.tables.fast_rows import RegularRows
+from derdesk.files.tables.regular_rows import RegularRows, holds_decimals
+from derdesk.files.tables.source import MAX_CELLS, MAX_COLUMNS, InputFile, check_extent
 
 _HEAD_BYTES = 1 << 15
-_PIECE_BYTES = 1 << 22
+_PIECE_BYTES = 1 << 21
 # Below this, loading pyarrow costs more than it saves.
 _LARGE_BYTES = 1 << 21
 _WORKERS = 2
@@ -70,7 +69,7 @@ def _pieces(source: InputFile) -> Iterator[bytes]:
         is_inside_quotes = b'"' in piece and piece.count(b'"') % 2 and len(piece) < 2 * _PIECE_BYTES
         if piece and not is_inside_quotes:
             yield piece
-            rest = block[end:]
+            rest = bytes(block[end:])
         elif not end and len(rest) > _PIECE_BYTES:
             raise FileError(source.name, "it is not a table: one line runs on for megabytes", _SAVE_AS_CSV)
         else:
@@ -79,7 +78,8 @@ def _pieces(source: InputFile) -> Iterator[bytes]:
         yield rest
 
 
-def _blocks(source: InputFile) -> Iterator[bytes]:
+def _blocks(source: InputFile) -> Iterator[bytes | bytearray]:
+    """Each is good only until the next, since fresh memory costs more than the reading does."""
     with source.open() as stream:
         block = stream.read(_HEAD_BYTES)
         encoding = wide_encoding(block)
@@ -90,9 +90,11 @@ def _blocks(source: InputFile) -> Iterator[bytes]:
         ):
             raise FileError(source.name, "it is not text or a workbook", "Ask for the data as CSV or XLSX.")
         block = block.removeprefix(codecs.BOM_UTF8)
-        while block:
-            yield decoder.decode(block).encode() if decoder else block
-            block = stream.read(_PIECE_BYTES)
+        yield decoder.decode(block).encode() if decoder else block
+        buffer = bytearray(min(source.size + 1, _PIECE_BYTES))
+        while size := cast(io.BufferedIOBase, stream).readinto(buffer):
+            filled = buffer if size == len(buffer) else buffer[:size]
+            yield decoder.decode(filled).encode() if decoder else filled
 
 
 class _Reader:
@@ -104,11 +106,14 @@ class _Reader:
         self.rows = self._bytes_read = 0
         self._recent: list[list[str]] = []
 
-    def add(self, piece: bytes, regular: "RegularRows | None" = None) -> None:
+    def add(self, piece: bytes, regular: RegularRows | None = None) -> None:
         if regular:
-            regular.add_to(self.builders, self.rows)
-            self.rows += len(regular)
-            check_extent(self.source.name, self.rows, len(self.builders))
+            check_extent(self.source.name, self.rows + regular.count, len(self.builders))
+            to_come = regular.count * (self.source.size - self._bytes_read) // len(piece)
+            for builder, column in zip(self.builders, regular.columns, strict=False):
+                builder.expected_rows = min(self.rows + to_come * 11 // 10, MAX_CELLS // len(self.builders))
+                column.add_to(builder, self.rows, regular.count)
+            self.rows += regular.count
         else:
             self._add_text(self._decode(piece))
         self._bytes_read += len(piece)
@@ -116,11 +121,9 @@ class _Reader:
 
     def add_quickly(self, pieces: Iterator[bytes]) -> None:
         """Workers split the next few pieces, expecting rows like the last ones read carefully."""
-        from derdesk.files.tables.fast_rows import split_regular_rows
-
         with ThreadPoolExecutor(_WORKERS) as pool:
             begun = (
-                (piece, self._recent, pool.submit(split_regular_rows, piece, self.delimiter, self._recent))
+                (piece, self._recent, pool.submit(_split_quickly, piece, self.delimiter, self._recent))
                 for piece in pieces
             )
             waiting = deque(islice(begun, _WORKERS))
@@ -129,7 +132,7 @@ class _Reader:
                 piece, expected, splitting = waiting.popleft()
                 regular = splitting.result()
                 if expected is not self._recent:
-                    regular = split_regular_rows(piece, self.delimiter, self._recent)
+                    regular = _split_quickly(piece, self.delimiter, self._recent)
                 self.add(piece, regular)
 
     def _decode(self, piece: bytes) -> str:
@@ -178,6 +181,19 @@ class _Reader:
                 if usual > 1 and whole > max(len(lines) / 2, 2 if usual < 4 else 0):
                     cause = "a quotation mark opens a cell that swallows the rows below"
                     raise FileError(self.source.name, cause, "Remove it.", row=self.rows + index + 1)
+
+
+def _split_quickly(piece: bytes, delimiter: str, recent: list[list[str]]) -> RegularRows | None:
+    width = len(recent[-1]) if recent else 0
+    if not width or delimiter == " ":
+        return None
+    columns = list(zip(*(cells for cells in recent[len(recent) // 2 :] if len(cells) == width), strict=True))
+    are_decimals = [holds_decimals([*filter(None, cells)], delimiter) for cells in columns]
+    if aligned := split_aligned_rows(piece, delimiter, are_decimals):
+        return aligned
+    from derdesk.files.tables.fast_rows import split_regular_rows
+
+    return split_regular_rows(piece, delimiter, columns)
 
 
 def _split(text: str, delimiter: str) -> Iterator[list[str]]:

@@ -14,11 +14,13 @@ from derdesk.market.readings import Floats, Integers, Mask
 
 T = TypeVar("T", bound=np.generic)
 Codes = NDArray[np.signedinteger[Any]]
-Rows = slice | Integers | Mask
+RowNumbers = NDArray[np.int32]
+Rows = slice | Integers | RowNumbers | Mask
 
 BLANK = 0
 PARSED = 1
 _RESERVED = ("", "0.0")
+_FEW_TEXTS = 6
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x00\x1a"))
 _TEXT_FORMULA = re.compile(r'="(.*)"')
 
@@ -69,7 +71,7 @@ class CellColumn:
             return CellColumn(np.searchsorted(kept, codes).astype(np.int32), texts, parsed)
         # Blanking the texts, where renumbering them would copy every code.
         used = np.zeros(len(self.texts), np.bool_)
-        used[codes[:1] if _is_constant(codes) else codes] = True
+        used[_run_heads(codes)] = True
         texts = [text if is_used else "" for text, is_used in zip(self.texts, used.tolist(), strict=True)]
         return CellColumn(codes, texts, parsed)
 
@@ -82,13 +84,15 @@ class CellColumn:
         builder = ColumnBuilder()
         codes = builder.encode(self.texts)[self.codes]
         codes[rows] = builder.encode([number_text(number) for number in numbers.tolist()])[places]
-        return CellColumn(codes, builder.texts).take(slice(None))
+        return CellColumn(codes, builder.texts).take(slice(None)).as_text()
 
     def map_texts(self, change: Callable[[str], str]) -> "CellColumn":
         """The column with each text changed. Texts that become the same share a code."""
         column = self.as_text()
         changed = column_of([change(text) if text else "" for text in column.texts])
-        return CellColumn(look_up(changed.codes, column.codes), changed.texts).as_text()
+        return CellColumn(
+            look_up(changed.codes.astype(column.codes.dtype), column.codes), changed.texts
+        ).as_text()
 
     @property
     def distinct(self) -> Sequence[str]:
@@ -97,7 +101,18 @@ class CellColumn:
 
     def where(self, test: Callable[[str], object]) -> Mask:
         """The rows whose text passes `test`."""
-        return look_up(np.array([bool(test(text)) for text in self.texts]), self.codes)
+        return self.among(np.array([bool(test(text)) for text in self.texts]))
+
+    def among(self, passes: Mask) -> Mask:
+        """The rows whose text is marked in `passes`, which has a place for each of `texts`."""
+        others = np.flatnonzero(passes != passes[-1])
+        if len(others) > _FEW_TEXTS:
+            return look_up(passes, self.codes)
+        # Mostly all but a header or two agree, and comparing codes is far quicker than indexing by them.
+        rows = np.full(len(self), passes[-1])
+        for code in others.tolist():
+            rows ^= self.codes == code
+        return rows
 
     def first_row(self, text: str) -> int:
         return int(np.argmax(self.where(lambda other: other == text)))
@@ -110,6 +125,12 @@ class CellColumn:
 def _is_constant(codes: Codes) -> bool:
     """Most columns of a long file are, and finding that out is ten times quicker than indexing by them."""
     return bool(len(codes)) and codes.min() == codes.max()
+
+
+def _run_heads(codes: Codes) -> Codes:
+    """The same codes with fewer repeats, where they stand in runs as a long file's accounts do."""
+    changes = codes[1:] != codes[:-1]
+    return np.append(codes[:1], codes[1:][changes]) if np.count_nonzero(changes) < len(codes) / 8 else codes
 
 
 def look_up(table: NDArray[T], codes: Codes) -> NDArray[T]:
@@ -126,8 +147,11 @@ class ColumnBuilder:
 
     def __init__(self) -> None:
         self.texts = list(_RESERVED)
+        # How long the column is likely to get, which spares copying it as it grows.
+        self.expected_rows = 0
         self._codes = {"": BLANK}
-        self._pieces: list[tuple[int, Codes | Floats]] = []
+        self._cells: Codes = np.zeros(0, np.int8)
+        self._parsed: Floats | None = None
 
     def encode(self, texts: Sequence[str]) -> Codes:
         known = self._codes
@@ -139,22 +163,36 @@ class ColumnBuilder:
             known[raw] = known[text]
         return np.fromiter(map(known.__getitem__, texts), np.int32, len(texts))
 
-    def add(self, first_row: int, piece: Codes | Floats) -> None:
-        """Codes from `encode`, or parsed numbers."""
-        self._pieces.append((first_row, piece))
+    def add(self, first_row: int, codes: Codes, numbers: Floats | None = None) -> None:
+        """Codes from `encode`. Where one is `PARSED`, `numbers` has the cell."""
+        span = slice(first_row, first_row + len(codes))
+        self._make_room(span.stop)
+        self._cells[span] = codes
+        if numbers is not None:
+            self._parsed = np.zeros(len(self._cells)) if self._parsed is None else self._parsed
+            self._parsed[span] = numbers
 
     def build(self, rows: int) -> CellColumn:
+        self._make_room(rows)
+        return CellColumn(
+            self._cells[:rows], self.texts, None if self._parsed is None else self._parsed[:rows]
+        )
+
+    def _make_room(self, rows: int) -> None:
+        held = len(self._cells)
+        room = max(rows, self.expected_rows, held * 3 // 2) if rows > held else held
         # As narrow as will do: most of a large file's columns hold few texts.
-        codes, parsed = np.zeros(rows, np.min_scalar_type(-len(self.texts))), None
-        while self._pieces:
-            first, piece = self._pieces.pop()
-            span = slice(first, first + len(piece))
-            if piece.dtype.kind == "i":
-                codes[span] = piece
-            else:
-                parsed = np.zeros(rows) if parsed is None else parsed
-                codes[span], parsed[span] = PARSED, piece
-        return CellColumn(codes, self.texts, parsed)
+        self._cells = _resized(self._cells, room, np.min_scalar_type(-len(self.texts)))
+        if self._parsed is not None:
+            self._parsed = _resized(self._parsed, room, self._parsed.dtype)
+
+
+def _resized(array: NDArray[T], length: int, dtype: np.dtype[T]) -> NDArray[T]:
+    if (len(array), array.dtype) == (length, dtype):
+        return array
+    resized = np.zeros(length, dtype)
+    resized[: len(array)] = array
+    return resized
 
 
 def column_of(texts: Sequence[str]) -> CellColumn:

@@ -105,14 +105,17 @@ def _groups_thousands(marked: Sequence[str], texts: Sequence[str]) -> bool:
     return bool(bare) and all(len(text) < 4 for text in bare) and any(text.endswith("0") for text in marked)
 
 
-def read_numbers(column: CellColumn, mark: str) -> Floats:
+def read_numbers(column: CellColumn, mark: str, *, in_place: bool = False) -> Floats:
     """Parse a column into one number for each row; NaN where the cell is blank or says that there is no
     value.
+
+    `in_place` spares a copy where the column is not read again: the result may be its own array.
     """
     written = np.array([np.nan, np.nan, *(_read(text, mark) for text in column.texts[PARSED + 1 :])])
     if column.parsed is None:
         return written[column.codes]
-    numbers, as_text = column.parsed.copy(), np.flatnonzero(column.codes != PARSED)
+    numbers = column.parsed if in_place else column.parsed.copy()
+    as_text = np.flatnonzero(column.codes != PARSED)
     numbers[as_text] = written[column.codes[as_text]]
     return numbers
 
