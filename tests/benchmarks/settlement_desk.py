@@ -41,7 +41,8 @@ def build_desk(path, sites, first, last):
         for seed, owner in enumerate(owners):
             add_readings(desk, owner, first - BASELINE_DAYS, last, called, seed)
             add_trades(desk, owner, days, called)
-        add_prices(desk, days)
+            add_lmps(desk, owner.ders[0].pnode, days)
+        add_reserve_prices(desk, days)
         for month in sorted({day.replace(day=1) for day in days}):
             given.figures(desk, rate="2", month=month)
         for year in {type(capacity.YEAR).of(day) for day in days}:
@@ -55,7 +56,7 @@ def add_aggregation(desk, number, sites):
         {"der": f"{site:08}", **({**generator, "meter_account_id": site} if site % 2 else load)}
         for site in range(number * sites, (number + 1) * sites)
     )
-    own = {"aggregation": f"Group {number}", "registration_id": 7001 + number}
+    own = {"aggregation": f"Group {number}", "registration_id": 7001 + number, "pnode": 1000 + number}
     return given.add_ders(
         desk, *ders, **own, markets="energy; capacity; sr", max_offer_kw=20, nameplate_kw=25
     )
@@ -87,14 +88,18 @@ def add_trades(desk, owner, days, called):
         given.dispatch(desk, owner.name, day, 15, 4, mw * 1000)
 
 
-def add_prices(desk, days):
+def add_lmps(desk, pnode, days):
     starts = [hour.start for day in days for hour in operating_hours(day)]
-    cents = np.random.default_rng(1).integers(2000, 15000, (2, len(starts))).tolist()
-    parts = {"pnode": given.PNODE, "congestion": Decimal(2), "loss": Decimal(1)}
+    cents = np.random.default_rng(pnode).integers(2000, 15000, (2, len(starts))).tolist()
+    parts = {"pnode": pnode, "congestion": Decimal(2), "loss": Decimal(1)}
     for market, own in zip((PriceMarket.DAY_AHEAD, PriceMarket.REAL_TIME), cents, strict=True):
         lmps = {start: Decimal(each) / 100 for start, each in zip(starts, own, strict=True)}
         found = [Price(**parts, market=market, start=at, lmp=lmp, energy=lmp - 3) for at, lmp in lmps.items()]
         given.save_prices(desk, found)
+
+
+def add_reserve_prices(desk, days):
+    starts = [hour.start for day in days for hour in operating_hours(day)]
     alike = {"service": Market.SR, "market": PriceMarket.DAY_AHEAD, "minutes": 60, "price": Decimal(4)}
     given.save_prices(desk, [ReservePrice(**alike, start=start) for start in starts])
 

@@ -80,11 +80,11 @@ def export(
 ) -> None:
     """Save the document that `send` would send, for uploading on PJM's own site."""
     with open_desk() as desk:
-        first, *others = hourly_data.review_duties(desk, _duties(desk, name, day, to, day_first))
-    if others:
-        raise InputError("It owes data to both systems for that day. Choose one with --to.")
-    hourly_data.save_hourly_xml(first, out)
-    warn(*first.remarks)
+        duty, *others = _duties(desk, name, day, to, day_first)
+        if others:
+            raise InputError("It owes data to both systems for that day. Choose one with --to.")
+        saved = hourly_data.save_hourly_xml(desk, duty, out)
+    warn(*saved.remarks)
     emit({"file": out}, f"Saved {out}")
 
 

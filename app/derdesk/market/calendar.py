@@ -1,6 +1,6 @@
 """Holidays and business days."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime, timedelta
 from functools import cache
 
@@ -8,6 +8,7 @@ from derdesk.market.clock import DAY, at_ept
 from derdesk.market.rules import Rules
 
 MONDAY, THURSDAY, SATURDAY, SUNDAY = 0, 3, 5, 6
+NERC_HOLIDAYS = "calendar.nerc_holidays"
 
 
 def _weekday_on_or_after(day: date, weekday: int) -> date:
@@ -36,19 +37,23 @@ def holidays(year: int) -> Mapping[str, date]:
     }
 
 
-def _is_listed(day: date, entries: list[str]) -> bool:
+def _is_listed(day: date, entries: Iterable[str]) -> bool:
     """An entry is a holiday's name or an ISO date."""
     named = holidays(day.year)
     return any(named.get(entry) == day or entry == day.isoformat() for entry in entries)
 
 
 def is_nerc_holiday(day: date, rules: Rules) -> bool:
-    return _is_listed(day, rules.texts("calendar.nerc_holidays"))
+    return _is_listed(day, rules.texts(NERC_HOLIDAYS))
 
 
 def weekday_of(day: date, rules: Rules) -> int:
     """The day of the week as load behaves: a NERC holiday is a Sunday [S]."""
-    return SUNDAY if is_nerc_holiday(day, rules) else day.weekday()
+    return weekday_among(day, rules.texts(NERC_HOLIDAYS))
+
+
+def weekday_among(day: date, nerc_holidays: Iterable[str]) -> int:
+    return SUNDAY if _is_listed(day, nerc_holidays) else day.weekday()
 
 
 def is_business_day(day: date, rules: Rules) -> bool:

@@ -151,9 +151,12 @@ def test_no_kwh_counts_in_both_a_submeter_and_its_site(desk, way, injected_mwh, 
     given.figures(desk)
     found = given.statement(desk, owner)
     assert found.total == 150 and sum(share.injected_mwh for share in found.ders) == injected_mwh
-    assert payload_for(
-        SettlementInputs(desk, owner, YESTERDAY, YESTERDAY), SubmissionChannel.DR_HUB, YESTERDAY
-    ).day_kw[:, 14].tolist() == [hub_kw]
+    assert (
+        payload_for(
+            SettlementInputs(desk, owner, YESTERDAY, YESTERDAY), SubmissionChannel.DR_HUB, YESTERDAY
+        ).summary.total_kw[14]
+        == hub_kw
+    )
 
 
 @pytest.mark.parametrize(("twin_ends", "mwh"), [("", 0), ("2026-07-13", 24)])
@@ -166,7 +169,7 @@ def test_an_account_number_of_two_edcs_is_not_paid_twice(desk, twin_ends, mwh):
     assert (reported_mwh(desk), mix.total, other.total) == (mwh, mwh * 50, 0)
     assert "count for neither" in str(other.gaps)
     inputs = SettlementInputs(desk, mix.aggregation, YESTERDAY, YESTERDAY)
-    payload = payload_for(inputs, SubmissionChannel.POWER_METER, YESTERDAY)
+    payload = payload_for(inputs, SubmissionChannel.POWER_METER, YESTERDAY).summary
     assert (payload.gaps, "different EDCs" in payload.missing) == (24 - mwh, not mwh)
 
 

@@ -2,6 +2,7 @@
 prices, five minutes at a time.
 """
 
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -35,7 +36,7 @@ from derdesk.market.load_management.measure import Baselines, dispatched_hours
 from derdesk.market.load_management.nomination import Nomination
 from derdesk.market.offers.awards import AwardProduct, awards_in_force
 from derdesk.market.portfolio import Aggregation, Market, ParticipationModel, Subzone
-from derdesk.market.prices import Price, PriceMarket
+from derdesk.market.prices import Price, PriceMarket, ReservePrice
 from derdesk.market.readings import Loads
 from derdesk.market.reserves.money import ReserveInterval
 from derdesk.market.rules import MissingRuleError, Rules
@@ -86,16 +87,15 @@ def priced_slots(
         return []
     subzone = _subzone(desk, aggregation, start)
     day_ahead, real_time = (
-        {
-            at: price.price
-            for price in reserve_prices_between(desk, service, market, start, end, subzone=subzone)
-            for at in _intervals(price.start, price.end)
-        }
+        _price_lookup(reserve_prices_between(desk, service, market, start, end, subzone=subzone), slots)
         for market in (PriceMarket.DAY_AHEAD, PriceMarket.REAL_TIME)
     )
     return [
-        replace(
-            slot,
+        ReserveInterval(
+            start=slot.start,
+            day_ahead_mw=slot.day_ahead_mw,
+            real_time_mw=slot.real_time_mw,
+            carried=slot.carried,
             day_ahead_price=day_ahead.get(slot.start)
             if slot.day_ahead_price is None
             else slot.day_ahead_price,
@@ -103,6 +103,18 @@ def priced_slots(
         )
         for slot in slots
     ]
+
+
+def _price_lookup(
+    prices: Iterable[ReservePrice], slots: Sequence[ReserveInterval]
+) -> dict[datetime, Decimal]:
+    """By the start of each slot that has a price. `slots` are in order."""
+    starts = [slot.start for slot in slots]
+    return {
+        at: price.price
+        for price in prices
+        for at in starts[bisect_right(starts, price.start - INTERVAL) : bisect_left(starts, price.end)]
+    }
 
 
 def _in_real_time(slots: dict[datetime, ReserveInterval], at: datetime, mw: Decimal) -> ReserveInterval:

@@ -12,7 +12,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.queries.settlement import SettlementInputs
 from derdesk.desk.settlement.duties import duties_between
 from derdesk.desk.settlement.handlers import KINDS
-from derdesk.desk.settlement.hourly_data import record_submission, review_duties
+from derdesk.desk.settlement.hourly_data import digest_duties, record_submission
 from derdesk.desk.settlement.payloads import payload_for
 from derdesk.market.messages import Message, OutboxLane
 from derdesk.market.portfolio import Aggregation
@@ -108,7 +108,7 @@ def _metered_totals(inputs: SettlementInputs) -> tuple[dict[int, Decimal], dict[
     totals_mw_minutes: dict[int, Decimal] = {}
     names: dict[int, dict[str, None]] = {}
     for day in inputs.days:
-        if missing := payload_for(inputs, SubmissionChannel.POWER_METER, day).missing:
+        if missing := payload_for(inputs, SubmissionChannel.POWER_METER, day).summary.missing:
             raise InputError(f"A correction needs the whole month, and {day} has {missing}")
         injections = inputs.injections(day)
         for meter_id, kw in injections.by_meter().items():
@@ -139,7 +139,7 @@ def send_correction(desk: Desk, correction: MonthlyCorrection) -> Message:
         for found in duties_between(desk, month, month_end(month))
         if (found.aggregation.id, found.channel) == (aggregation.id, SubmissionChannel.POWER_METER)
     ]
-    covered = [each for each in review_duties(desk, days) if not each.status.is_done]
+    covered = [(each, digest) for each, digest in digest_duties(desk, days) if not each.status.is_done]
     message = Message(
         kind=KINDS[SubmissionChannel.CORRECTION],
         subject=duty.subject,
@@ -151,9 +151,9 @@ def send_correction(desk: Desk, correction: MonthlyCorrection) -> Message:
     )
     with desk.transaction():
         message_id = outbox.queue(desk, message)
-        record_submission(desk, duty, None, message_id)
-        for each in covered:
-            record_submission(desk, each.duty, each.payload, message_id)
+        record_submission(desk, duty, None, "", message_id)
+        for each, digest in covered:
+            record_submission(desk, each.duty, each.payload, digest, message_id)
         desk.record("settlement.correct", f"Queued: {message.summary}", subject=duty.subject, after=changes)
     return outbox.deliver(desk, [message_id])[0]
 

@@ -66,7 +66,9 @@ def share_program_lines(
     grouped: dict[tuple[date, StatementItem, datetime | None], list[StatementLine]] = defaultdict(list)
     for line in lines:
         own = line.start if by_account.get((line.start, line.item)) else None
-        grouped[operating_day(line.start), line.item, own].append(line)
+        day = operating_day(line.start)
+        # Credits are shared alike for as long as the DERs stay the same.
+        grouped[day if line.item.is_penalty else inputs.sites(day).since, line.item, own].append(line)
     for (day, item, start), found in grouped.items():
         ders, market = inputs.sites(day).ders, _MARKETS.get(item, Market.CAPACITY)
         if market not in calls:
@@ -115,6 +117,7 @@ def share_capacity_lines(inputs: SettlementInputs, ledger: DerLedger, lines: Seq
     calls = list(_capacity_calls(inputs, capacity))
     so_far = [call for day, _, call in calls if day <= inputs.last]
     by_period: dict[date, tuple[Weights, Weights]] = {}
+    earning: dict[date, list[StatementLine]] = defaultdict(list)
     for line in lines:
         day = operating_day(line.start)
         if (period := capacity.period_start(day)) not in by_period:
@@ -125,9 +128,9 @@ def share_capacity_lines(inputs: SettlementInputs, ledger: DerLedger, lines: Seq
             by_period[period] = sizes, weigh_delivery(sizes, so_far)
         sizes, weights = by_period[period]
         if line.item is StatementItem.CAPACITY_REVENUE:
-            if owed := capacity.commitments_on(day).get(inputs.aggregation.id):
-                ledger.add_committed_day(owed.ucap_kw, weights)
-        elif line.item is StatementItem.CAPACITY_TEST:
+            earning[period].append(line)
+            continue
+        if line.item is StatementItem.CAPACITY_TEST:
             weights = weigh_shortfall(sizes, [call for _, is_test, call in calls if is_test])
             weights = {der_id: kw for der_id, kw in weights.items() if der_id in sizes} or sizes
         elif line.item is StatementItem.CAPACITY_DEFICIENCY:
@@ -137,6 +140,11 @@ def share_capacity_lines(inputs: SettlementInputs, ledger: DerLedger, lines: Seq
                 sizes, [call for on, is_test, call in calls if on == day and not is_test]
             )
         ledger.add_amount(line.item, line.amount, weights)
+    for period, own in earning.items():
+        weights = by_period[period][1]
+        owed = (capacity.commitments_on(operating_day(line.start)).get(inputs.aggregation.id) for line in own)
+        ledger.add_committed(sum(each.ucap_kw for each in owed if each), weights)
+        ledger.add_amount(StatementItem.CAPACITY_REVENUE, sum((line.amount for line in own), ZERO), weights)
 
 
 def _capacity_calls(

@@ -1,7 +1,7 @@
 """Reviewing and sending hourly data: injections to Power Meter, and load to DR Hub."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
@@ -18,7 +18,7 @@ from derdesk.desk.queries.settlement import SettlementInputs
 from derdesk.desk.settlement.duties import duties_between, open_duties, recent_duties, records_began
 from derdesk.desk.settlement.handlers import KINDS
 from derdesk.desk.settlement.hub_settlements import try_download
-from derdesk.desk.settlement.payloads import HourlyPayload, payload_for
+from derdesk.desk.settlement.payloads import HourlyPayload, PayloadSummary, payload_for
 from derdesk.files.atomic_write import save_bytes
 from derdesk.market.alerts import Link
 from derdesk.market.clock import day_bounds, days_between, operating_day, show_day
@@ -46,7 +46,7 @@ class HourlyDataStatus:
     status: SubmissionStatus
     is_late: bool
     is_open: bool
-    payload: HourlyPayload | None
+    payload: PayloadSummary | None
     remarks: Sequence[str]
 
     @property
@@ -108,38 +108,53 @@ class HourlyDataStatus:
 
 
 def review_duties(desk: Desk, duties: Sequence[MeterDataObligation]) -> list[HourlyDataStatus]:
-    by_owner: dict[int, list[MeterDataObligation]] = defaultdict(list)
-    for duty in duties:
-        by_owner[duty.aggregation.id].append(duty)
-    found, began = {}, records_began(desk)
-    for own in by_owner.values():
-        days = [duty.day for duty in own]
-        inputs = SettlementInputs(desk, own[0].aggregation, min(days), max(days))
-        found.update(
-            {duty.key: _review(inputs, duty, began) for duty in sorted(own, key=lambda duty: duty.day)}
-        )
+    found = {each.duty.key: each for each, _ in _read_payloads(desk, duties)}
     return [found[duty.key] for duty in duties]
 
 
+def digest_duties(desk: Desk, duties: Sequence[MeterDataObligation]) -> list[tuple[HourlyDataStatus, str]]:
+    """Each as it stands, with the digest of its data for `record_submission`."""
+    return [(each, payload.digest() if payload else "") for each, payload in _read_payloads(desk, duties)]
+
+
+def _read_payloads(
+    desk: Desk, duties: Sequence[MeterDataObligation]
+) -> Iterator[tuple[HourlyDataStatus, HourlyPayload | None]]:
+    """An aggregation at a time, and its days in order. Keep no payload: each holds on to many readings."""
+    by_owner: dict[int, list[MeterDataObligation]] = defaultdict(list)
+    for duty in duties:
+        by_owner[duty.aggregation.id].append(duty)
+    began = records_began(desk)
+    for own in by_owner.values():
+        own.sort(key=lambda duty: duty.day)
+        inputs = SettlementInputs(desk, own[0].aggregation, own[0].day, own[-1].day)
+        for duty in own:
+            is_correction = duty.channel is SubmissionChannel.CORRECTION
+            payload = None if is_correction else payload_for(inputs, duty.channel, duty.day)
+            yield _review(inputs, duty, payload, began), payload
+
+
 def unsent_list(desk: Desk) -> list[HourlyDataStatus]:
-    """The head of `work_list`. It reads a few days of meter data where that reads a month."""
+    """The head of `work_list`. On most desks it reads a few days of meter data where that reads a month."""
     return review_duties(desk, open_duties(desk, recent_duties(desk)))
 
 
-def work_list(desk: Desk, month: date) -> list[HourlyDataStatus]:
-    """The month's duties and any others still open: those to do by due date, then the rest newest first."""
-    still_open = open_duties(desk, recent_duties(desk))
-    pressing = {duty.key for duty in still_open}
+def work_list(desk: Desk, month: date, unsent: Sequence[HourlyDataStatus] = ()) -> list[HourlyDataStatus]:
+    """The month's duties and any others still open: those to do by due date, then the rest newest first.
+
+    `unsent` is what `unsent_list` has just given, which is not worked out again.
+    """
+    still_open = [] if unsent else open_duties(desk, recent_duties(desk))
+    pressing = {duty.key for duty in (*still_open, *(each.duty for each in unsent))}
     others = [duty for duty in duties_between(desk, month, month_end(month)) if duty.key not in pressing]
-    reviews = review_duties(desk, [*still_open, *reversed(others)])
+    reviews = [*unsent, *review_duties(desk, [*still_open, *reversed(others)])]
     return sorted(reviews, key=lambda each: not each.is_open)
 
 
-def _review(inputs: SettlementInputs, duty: MeterDataObligation, began: datetime) -> HourlyDataStatus:
-    payload = (
-        None if duty.channel is SubmissionChannel.CORRECTION else payload_for(inputs, duty.channel, duty.day)
-    )
-    status = _status(duty.latest, payload)
+def _review(
+    inputs: SettlementInputs, duty: MeterDataObligation, data: HourlyPayload | None, began: datetime
+) -> HourlyDataStatus:
+    status, payload = _status(duty.latest, data), data.summary if data else None
     is_open = not status.is_done and duty.is_tracked(began)
     is_late = is_open and duty.due < inputs.desk.now()
     remarks = [*(duty.latest.problems if duty.latest and not status.is_done else ())]
@@ -160,15 +175,11 @@ def _too_late(inputs: SettlementInputs, duty: MeterDataObligation) -> str:
 
 def _status(latest: MeterDataSubmission | None, payload: HourlyPayload | None) -> SubmissionStatus:
     if latest is not None:
-        differs = payload is not None and latest.digest != payload.digest
-        return (
-            SubmissionStatus.CHANGED
-            if differs and latest.status is SubmissionStatus.ACCEPTED
-            else latest.status
-        )
-    if payload is None or payload.obstacle:
+        differs = latest.status is SubmissionStatus.ACCEPTED and payload and latest.digest != payload.digest()
+        return SubmissionStatus.CHANGED if differs else latest.status
+    if payload is None or payload.summary.obstacle:
         return SubmissionStatus.BLOCKED
-    return SubmissionStatus.INCOMPLETE if payload.gaps else SubmissionStatus.READY
+    return SubmissionStatus.INCOMPLETE if payload.summary.gaps else SubmissionStatus.READY
 
 
 def send_hourly(
@@ -179,24 +190,21 @@ def send_hourly(
     progress: Progress | None = None,
 ) -> list[HourlyDataStatus]:
     """Queue the duties' data, all or none, then send. Returns them as they then stand."""
-    progress, reviews = progress or Progress(), review_duties(desk, duties)
-    for each in reviews:
-        if reason := each.why_not_send(allow_gaps=allow_gaps):
+    progress, prepared = progress or Progress(), {}
+    for done, (each, payload) in enumerate(_read_payloads(desk, duties)):
+        progress.report("Writing the documents", done, len(duties))
+        if (reason := each.why_not_send(allow_gaps=allow_gaps)) or payload is None:
             raise InputError(f"{each.title} cannot be sent. {reason}")
-    prepared = []
-    for done, each in enumerate(reviews):
-        progress.report("Writing the documents", done, len(reviews))
-        if each.payload:
-            prepared.append((each, each.payload, each.payload.document()))
+        prepared[each.duty.key] = each, payload.summary, payload.digest(), payload.document()
     with desk.transaction():
-        message_ids = [_queue(desk, *parts) for parts in prepared]
+        message_ids = [_queue(desk, *prepared[duty.key]) for duty in duties]
     outbox.deliver(desk, message_ids)
     if days := [duty.day for duty in duties if duty.channel is SubmissionChannel.DR_HUB]:
         try_download(desk, min(days), max(days))
     return review_duties(desk, _afresh(desk, duties))
 
 
-def _queue(desk: Desk, each: HourlyDataStatus, payload: HourlyPayload, document: bytes) -> int:
+def _queue(desk: Desk, each: HourlyDataStatus, payload: PayloadSummary, digest: str, document: bytes) -> int:
     duty = each.duty
     message = Message(
         kind=KINDS[duty.channel],
@@ -207,14 +215,14 @@ def _queue(desk: Desk, each: HourlyDataStatus, payload: HourlyPayload, document:
         organisation=duty.aggregation.organisation,
     )
     message_id = outbox.queue(desk, message)
-    record_submission(desk, duty, payload, message_id)
+    record_submission(desk, duty, payload, digest, message_id)
     version = {"version": len(duty.sent) + 1, "mwh": payload.mwh, "gaps": payload.gaps}
     desk.record("settlement.send", f"Queued: {each.title}", subject=duty.subject, after=version)
     return message_id
 
 
 def record_submission(
-    desk: Desk, duty: MeterDataObligation, payload: HourlyPayload | None, message_id: int | None
+    desk: Desk, duty: MeterDataObligation, payload: PayloadSummary | None, digest: str, message_id: int | None
 ) -> None:
     """Add a version, and have later changes to its meter data raise a task."""
     submissions.add(
@@ -225,20 +233,19 @@ def record_submission(
             day=duty.day,
             at=desk.now(),
             status=SubmissionStatus.WAITING,
-            digest=payload.digest if payload else "",
+            digest=digest,
             gaps=payload.gaps if payload else 0,
             message_id=message_id,
             rules_used=_deadline_rules(desk, duty),
         ),
     )
     if payload and (message_id or duty.sent):
-        source = payload.source
         link = Link(
             "settlement", {"tab": "hourly", "aggregation": duty.aggregation.name, "channel": duty.channel}
         )
         # By the day, since a later version may go with other baseline days.
-        for day in days_between(operating_day(source.start), operating_day(source.end - source.step)):
-            mark_sent(desk, source.accounts, *day_bounds(day), source.minutes, link)
+        for day in days_between(*payload.days):
+            mark_sent(desk, payload.accounts, *day_bounds(day), payload.minutes, link)
 
 
 def _deadline_rules(desk: Desk, duty: MeterDataObligation) -> Mapping[str, Any]:
@@ -249,21 +256,25 @@ def _deadline_rules(desk: Desk, duty: MeterDataObligation) -> Mapping[str, Any]:
 
 def mark_handled(desk: Desk, duties: Sequence[MeterDataObligation]) -> None:
     """Close duties whose data reached PJM some other way, such as through the EDC or PJM's own site."""
-    reviews = review_duties(desk, duties)
+    reviews = digest_duties(desk, duties)
     with desk.transaction():
-        for each in reviews:
-            record_submission(desk, each.duty, each.payload, None)
-        summary = reviews[0].title if len(reviews) == 1 else counted(len(reviews), "day") + " of hourly data"
+        for each, digest in reviews:
+            record_submission(desk, each.duty, each.payload, digest, None)
+        summary = (
+            reviews[0][0].title if len(reviews) == 1 else counted(len(reviews), "day") + " of hourly data"
+        )
         desk.record(
             "settlement.handled", f"Marked as handled elsewhere: {summary}", after=[d.subject for d in duties]
         )
 
 
-def save_hourly_xml(each: HourlyDataStatus, path: Path) -> None:
+def save_hourly_xml(desk: Desk, duty: MeterDataObligation, path: Path) -> HourlyDataStatus:
     """Save the XML that would be sent, for uploading on PJM's own site."""
-    if (reason := each.why_not_send(allow_gaps=True)) or each.payload is None:
+    ((each, payload),) = _read_payloads(desk, [duty])
+    if (reason := each.why_not_send(allow_gaps=True)) or payload is None:
         raise InputError(f"{each.title} cannot be saved. {reason}")
-    save_bytes(path, each.payload.document())
+    save_bytes(path, payload.document())
+    return each
 
 
 def duties_on(

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
+from functools import lru_cache
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.prices import prices_between
@@ -18,6 +19,7 @@ from derdesk.market.settlement.units import ZERO
 _DECIMALS = 6
 
 
+@lru_cache(maxsize=1)
 def pnode_weights(sites: SettlementSites) -> dict[int, Decimal]:
     """Each pnode's weight in the aggregation's LMP.
 
@@ -28,13 +30,23 @@ def pnode_weights(sites: SettlementSites) -> dict[int, Decimal]:
 
 def prices_for(desk: Desk, sites: SettlementSites, weights: dict[int, Decimal], minutes: int) -> DayLmps:
     """The weighted LMPs. An interval has a price only if every pnode has one."""
+    span = day_bounds(sites.day)
 
     def weighted(market: PriceMarket, length: int) -> dict[datetime, LmpParts]:
-        by_start: dict[datetime, list[tuple[Decimal, LmpParts]]] = {}
-        for node, weight in weights.items():
-            for price in prices_between(desk, node, market, *day_bounds(sites.day), minutes=length):
-                by_start.setdefault(price.start, []).append((weight, _parts(price)))
-        return {start: _blend(found) for start, found in by_start.items() if len(found) == len(weights)}
+        by_node = [
+            {
+                price.start: _parts(price)
+                for price in prices_between(desk, node, market, *span, minutes=length)
+            }
+            for node in weights
+        ]
+        if len(by_node) < 2:
+            return by_node[0] if by_node else {}
+        return {
+            start: _blend(list(zip(weights.values(), (own[start] for own in by_node), strict=True)))
+            for start in by_node[0]
+            if all(start in own for own in by_node)
+        }
 
     return DayLmps(
         day_ahead=weighted(PriceMarket.DAY_AHEAD, 60),
@@ -50,8 +62,6 @@ def _parts(price: Price) -> LmpParts:
 
 
 def _blend(found: list[tuple[Decimal, LmpParts]]) -> LmpParts:
-    if len(found) == 1:
-        return found[0][1]
     return LmpParts(
         round(sum((weight * price.energy for weight, price in found), ZERO), _DECIMALS),
         round(sum((weight * price.congestion for weight, price in found), ZERO), _DECIMALS),

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cache
 from itertools import chain
 
 import numpy as np
@@ -28,31 +29,31 @@ from derdesk.pjm.power_meter.documents import daily_submission
 
 
 @dataclass(frozen=True, kw_only=True)
-class HourlyPayload:
-    """The data of one day's submission.
+class PayloadSummary:
+    """What a list shows of one day's submission. It holds no site's readings, so any number may be kept.
 
-    `day_kw` is the day's injection or load, a row per series. `source` is the meter data behind it.
-
-    With an `obstacle`, nothing can be sent.
+    The meter data behind it is that of `accounts` on `days`. `total_kw` is the day's injection or load by
+    interval, and is empty with nothing to add up. With an `obstacle`, nothing can be sent.
     """
 
-    source: Loads
-    document: Callable[[], bytes]
-    digest: str
-    day_kw: Floats
+    accounts: Sequence[str]
+    days: tuple[date, date]
+    minutes: int
+    total_kw: Floats
+    gaps: int
+    mwh: float | None
     missing: str
     obstacle: str
     notes: Sequence[str]
 
-    @property
-    def gaps(self) -> int:
-        return int(np.isnan(self.day_kw).sum())
 
-    @property
-    def mwh(self) -> float | None:
-        if np.isnan(self.day_kw).all():
-            return None
-        return float(np.nansum(self.day_kw)) * self.source.minutes / 60 / 1000
+@dataclass(frozen=True)
+class HourlyPayload:
+    """The data of one day's submission. Its digest and its document are worked out only when asked for."""
+
+    summary: PayloadSummary
+    digest: Callable[[], str]
+    document: Callable[[], bytes]
 
 
 def payload_for(inputs: SettlementInputs, channel: SubmissionChannel, day: date) -> HourlyPayload:
@@ -64,25 +65,28 @@ def payload_for(inputs: SettlementInputs, channel: SubmissionChannel, day: date)
 def _injection_payload(inputs: SettlementInputs, day: date) -> HourlyPayload:
     loads = inputs.injector_loads(day)
     injections = inputs.injections(day, loads)
-    series, unmetered = injections.by_meter(), injections.without_meter()
-    kw = np.array(list(series.values())).reshape(len(series), loads.count)
+    (meter_ids, kw), unmetered = injections.meter_table(), injections.without_meter()
     lacking = names_with_gaps(injections.ders, injections.der_kw)
     obstacle = no_meter_account(unmetered) if unmetered else "None of its DERs injects on that day."
     left_out = ["Hours paid by a retail program, or spent on backup power, go as zero."]
-    return HourlyPayload(
-        source=loads,
-        document=lambda: daily_submission(series, loads.start, loads.minutes),
-        digest=_digest(list(series), kw),
-        day_kw=kw,
+    summary = _summarize(
+        loads,
+        (day, day),
+        kw,
         missing=_contested(inputs, day, injections.ders) or _missing(kw, loads.minutes, lacking),
-        obstacle="" if series else obstacle,
+        obstacle="" if meter_ids else obstacle,
         notes=[
-            *([obstacle] if series and unmetered else []),
+            *([obstacle] if meter_ids and unmetered else []),
             *(left_out if injections.left_out.any() else []),
             *_estimated(loads),
             *injections.sites.notes,
             *filter(None, [injections.sites.mixed_meter_note]),
         ],
+    )
+    return HourlyPayload(
+        summary,
+        digest=lambda: _digest(meter_ids, kw),
+        document=lambda: daily_submission(injections.by_meter(), loads.start, loads.minutes),
     )
 
 
@@ -94,23 +98,44 @@ def _load_payload(inputs: SettlementInputs, day: date) -> HourlyPayload:
         baseline = inputs.baseline(day, hours)
         first, last = baseline.days_read
         notes = [baseline.problem] if baseline.problem else []
-    source = source.between(at_ept(first), at_ept(last + DAY))
-    sent = hub_loads(inputs.desk, sites, source)
     own_day = source.between(*day_bounds(day))
-    kw = sent.between(*day_bounds(day)).kw
+    kw = hub_loads(inputs.desk, sites, own_day).kw
     lacking = names_with_gaps(sites.reducers.ders, sites.reducers.by_der(own_day.kw))
     if sites.reducers.left_out(inputs.exclusions(day), [hour.start for hour in hours], 60).any():
         notes.append(
             "DR Hub will count hours that you have left out. Compare its settlement before submitting."
         )
-    return HourlyPayload(
-        source=source,
-        document=lambda: hub_document(inputs.desk, sites, sent),
-        digest=_digest(sent.accounts, sent.kw),
-        day_kw=kw,
+    summary = _summarize(
+        source,
+        (first, last),
+        kw,
         missing=_contested(inputs, day, sites.reducers.ders) or _missing(kw, 60, lacking),
         obstacle=hub_obstacle(sites),
         notes=[*notes, *_estimated(own_day), *sites.notes],
+    )
+    sent = cache(lambda: hub_loads(inputs.desk, sites, source.between(at_ept(first), at_ept(last + DAY))))
+    return HourlyPayload(
+        summary,
+        digest=lambda: _digest(sent().accounts, sent().kw),
+        document=lambda: hub_document(inputs.desk, sites, sent()),
+    )
+
+
+def _summarize(
+    source: Loads, days: tuple[date, date], kw: Floats, *, missing: str, obstacle: str, notes: Sequence[str]
+) -> PayloadSummary:
+    """`kw` is the day's, a row per series."""
+    gaps = int(np.count_nonzero(np.isnan(kw)))
+    return PayloadSummary(
+        accounts=source.accounts,
+        days=days,
+        minutes=source.minutes,
+        total_kw=kw.sum(axis=0) if len(kw) else np.empty(0),
+        gaps=gaps,
+        mwh=None if gaps == kw.size else float(np.nansum(kw)) * source.minutes / 60 / 1000,
+        missing=missing,
+        obstacle=obstacle,
+        notes=notes,
     )
 
 
@@ -142,7 +167,8 @@ def _add_up_by_account(desk: Desk, sites: SettlementSites, net: Loads) -> Loads:
     by_account = sites.load_points
     rows = {point: row for row, point in enumerate(chain.from_iterable(by_account.values()))}
     loads = point_loads(desk, list(rows), net.start, net.end, 60)
-    injecting = np.array([[point in sites.injectors.points] for point in rows])
+    injectors = set(sites.injectors.points)
+    injecting = np.array([[point in injectors] for point in rows])
     kw = np.where(injecting, np.maximum(loads.kw, 0), loads.kw)
     groups = [[rows[point] for point in points] for points in by_account.values()]
     return Loads(
@@ -182,5 +208,5 @@ def _missing(kw: Floats, minutes: int, names: Sequence[str]) -> str:
 
 
 def _estimated(loads: Loads) -> list[str]:
-    count = int(loads.estimated.sum())
+    count = int(np.count_nonzero(loads.estimated))
     return [f"It holds {counted(count, 'estimated reading')}."] if count else []

@@ -4,7 +4,10 @@ from collections import defaultdict
 from collections.abc import Container, Sequence
 from datetime import date
 
+import numpy as np
+
 from derdesk.base.errors import InputError
+from derdesk.base.memory import without_cycle_collection
 from derdesk.base.progress import Progress
 from derdesk.base.wording import counted, listed
 from derdesk.desk.capacity.money import capacity_money
@@ -55,7 +58,8 @@ def build_statements(
     for done, aggregation in enumerate(wanted):
         if progress:
             progress.report(f"Settling {aggregation.name}", done, len(wanted))
-        found.append(_statement(SettlementInputs(desk, aggregation, month, last)))
+        with without_cycle_collection():
+            found.append(_statement(SettlementInputs(desk, aggregation, month, last)))
     return found
 
 
@@ -65,7 +69,7 @@ def energy_day(inputs: SettlementInputs, day: date) -> EnergyDay | None:
     if not sites.injectors and reductions is None:
         return None
     try:
-        weights, omissions = pnode_weights(sites), []
+        weights, omissions = pnode_weights(inputs.sites(sites.since)), []
     except InputError as error:
         product = StatementProduct.INJECTION if sites.injectors else StatementProduct.LOAD_RESPONSE
         weights, omissions = {}, [Omission(day, product, "The aggregation cannot be priced.", str(error))]
@@ -88,7 +92,8 @@ def _statement(inputs: SettlementInputs) -> Statement:
     hours: list[HourFigures] = []
     omissions: list[Omission] = []
     for day in inputs.days:
-        ledger.add_ders(inputs.sites(day).ders)
+        if (sites := inputs.sites(day)).since == day:
+            ledger.add_ders(sites.ders)
         if settled := energy_day(inputs, day):
             ledger.add_energy(settled)
             lines += settled.lines
@@ -219,7 +224,7 @@ def _describe_missing_offer(inputs: SettlementInputs, day: date) -> str:
 
 
 def _describe_loss_factors(inputs: SettlementInputs, day: date) -> str:
-    if not (lacking := sum(not der.energy_loss_factor for der in inputs.sites(day).reducers.ders)):
+    if not (lacking := int(np.isnan(inputs.sites(day).loss_factors).sum())):
         return ""
     factor = inputs.rules(day).number("settlement.default_loss_factor")
     return f"No loss factor is recorded for {counted(lacking, 'DER')}, so {factor:g} is used."

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 from enum import StrEnum
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from math import isnan
 from statistics import fmean
 
@@ -13,7 +13,7 @@ import numpy as np
 from derdesk.base.wording import counted
 from derdesk.market.baselines.history import LoadHistory
 from derdesk.market.baselines.methods import BaselineMethod
-from derdesk.market.calendar import SATURDAY, SUNDAY, weekday_of
+from derdesk.market.calendar import NERC_HOLIDAYS, SATURDAY, SUNDAY, weekday_among
 from derdesk.market.clock import DAY, is_clock_change, operating_hours
 from derdesk.market.rules import Rules
 
@@ -92,8 +92,11 @@ class DaySelector:
 
     def __init__(self, history: LoadHistory, event_days: Collection[date], rules: Rules) -> None:
         self._history, self._event_days, self._rules = history, event_days, rules
-        self._weekday = _weekdays(rules)
         self._picked: dict[tuple[BaselineMethod, date, tuple[int, ...]], DaySelection] = {}
+
+    @cached_property
+    def _weekday(self) -> Callable[[date], int]:
+        return _weekdays(tuple(self._rules.texts(NERC_HOLIDAYS)))
 
     def pick(self, method: BaselineMethod, day: date, hours_ending: Sequence[int]) -> DaySelection:
         """An adjustment makes no difference to the days."""
@@ -188,9 +191,9 @@ class DaySelector:
 
 
 @lru_cache(maxsize=4)
-def _weekdays(rules: Rules) -> Callable[[date], int]:
+def _weekdays(nerc_holidays: tuple[str, ...]) -> Callable[[date], int]:
     """Remembered, because thousands of sites ask about the same days."""
-    return cache(lambda day: weekday_of(day, rules))
+    return cache(lambda day: weekday_among(day, nerc_holidays))
 
 
 def matching_hours(day: date, hours_ending: Sequence[int], rules: Rules) -> list[int]:

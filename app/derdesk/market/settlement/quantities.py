@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
+from functools import lru_cache
+from math import isnan
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
 from derdesk.market.settlement.energy import reduction_mwh
 from derdesk.market.settlement.sites import SettlementExclusion, SettlementSites
-from derdesk.market.settlement.units import ZERO, exact_mw, metered_mw
+from derdesk.market.settlement.units import ZERO, exact_mw, metered_kw
 
 
 class Injections:
@@ -32,38 +34,45 @@ class Injections:
     ) -> None:
         sellers = sites.injectors
         self.sites, self.ders, self.minutes = sites, sellers.ders, minutes
-        self.starts = [start + index * minutes * MINUTE for index in range(net_kw.shape[1])]
+        self.starts = _interval_starts(start, minutes, net_kw.shape[1])
         # Only the ESR model buys its charging energy wholesale.
         site_kw = -net_kw if sites.aggregation.model is ParticipationModel.ESR else np.maximum(-net_kw, 0)
         self.left_out = sellers.left_out(exclusions, self.starts, minutes)
         own_kw = np.minimum(sellers.by_der(site_kw), sites.ceilings_kw[:, None])
         self.der_kw: Floats = np.where(self.left_out, 0, own_kw * sites.scale)
 
-    def _meter_ids(self) -> list[int | None]:
-        ids = [der.meter_account_id for der in self.ders]
-        if self.sites.sends_one_series:
-            return [min((found for found in ids if found is not None), default=None)] * len(ids)
-        return ids
-
-    def _meter_kw(self) -> dict[int | None, Floats]:
-        totals: dict[int | None, Floats] = {}
-        for meter_id, kw in zip(self._meter_ids(), self.der_kw, strict=True):
-            totals[meter_id] = totals[meter_id] + kw if meter_id in totals else kw
+    def _meter_kw(self) -> Floats:
+        """With the rows of the sites' `meter_rows`."""
+        rows = self.sites.meter_rows
+        if len(rows) == len(self.ders):
+            return self.der_kw
+        totals = np.zeros((len(rows), len(self.starts)))
+        np.add.at(totals, [rows[meter_id] for meter_id in self.sites.meter_ids], self.der_kw)
         return totals
 
     def by_meter(self) -> dict[int, Floats]:
-        """kW for each Power Meter account. Homes go as one series, under the lowest account they have."""
-        return {meter_id: kw for meter_id, kw in self._meter_kw().items() if meter_id is not None}
+        """kW for each Power Meter account."""
+        meter_ids, kw = self.meter_table()
+        return dict(zip(meter_ids, kw, strict=True))
+
+    def meter_table(self) -> tuple[list[int], Floats]:
+        """The Power Meter accounts, and a row of kW for each."""
+        rows, kw = self.sites.meter_rows, self._meter_kw()
+        meter_ids = [meter_id for meter_id in rows if meter_id is not None]
+        return meter_ids, np.delete(kw, rows[None], axis=0) if None in rows else kw
 
     def without_meter(self) -> list[Der]:
-        return [der for der, meter_id in zip(self.ders, self._meter_ids(), strict=True) if meter_id is None]
+        pairs = zip(self.ders, self.sites.meter_ids, strict=True) if None in self.sites.meter_rows else ()
+        return [der for der, meter_id in pairs if meter_id is None]
 
     def total_mw(self) -> list[Decimal | None]:
         """As PJM adds it up: from each meter account's rounded value."""
-        meter_kw = np.array(list(self._meter_kw().values())).reshape(-1, len(self.starts))
+        kw = self._meter_kw()
         return [
-            None if np.isnan(column).any() else sum(map(metered_mw, column[column != 0].tolist()), ZERO)
-            for column in meter_kw.T
+            None if isnan(total) else Decimal(int(total)).scaleb(-3) if has_any else ZERO
+            for total, has_any in zip(
+                metered_kw(kw).sum(axis=0).tolist(), kw.any(axis=0).tolist(), strict=True
+            )
         ]
 
 
@@ -89,12 +98,15 @@ class Reductions:
         self.starts = [hour.start for hour in baseline.hours]
         self.left_out = sellers.left_out(exclusions, self.starts, 60)
         self._baseline_kw = np.where(self.left_out, 0, sellers.by_der(baseline.site_kw) * sites.scale)
-        offsets = np.array([[point in sites.offsetting] for point in sellers.points])
-        load_kw = np.where(offsets, net_kw, baseline.site_actual_kw)
+        load_kw = np.where(sites.offsets[:, None], net_kw, baseline.site_actual_kw)
         self._load_kw = np.where(self.left_out, 0, sellers.by_der(load_kw) * sites.scale)
-        self._loss_factors = np.array(
-            [der.energy_loss_factor or rules.number("settlement.default_loss_factor") for der in sellers.ders]
-        )
+        self._loss_factors = sites.loss_factors
+        if (lacking := np.isnan(self._loss_factors)).any():
+            usual = rules.number("settlement.default_loss_factor")
+            self._loss_factors = np.where(lacking, usual, self._loss_factors)
+        self._rows_by_factor = {
+            Decimal(str(factor)): self._loss_factors == factor for factor in set(self._loss_factors.tolist())
+        }
         self.der_kw: Floats = (
             (self._baseline_kw - self._load_kw) * self._loss_factors[:, None] * float(1 - deration)
         )
@@ -107,13 +119,17 @@ class Reductions:
 
     def reduced_mwh(self, column: int) -> Decimal | None:
         total = ZERO
-        for factor in np.unique(self._loss_factors).tolist():
-            rows = self._loss_factors == factor
+        for factor, rows in self._rows_by_factor.items():
             baseline, load = (_total_mw(kw[rows, column]) for kw in (self._baseline_kw, self._load_kw))
             if baseline is None or load is None:
                 return None
-            total += reduction_mwh(baseline, load, Decimal(str(factor)), self._deration)
+            total += reduction_mwh(baseline, load, factor, self._deration)
         return total
+
+
+@lru_cache(maxsize=128)
+def _interval_starts(start: datetime, minutes: int, count: int) -> Sequence[datetime]:
+    return tuple(start + index * minutes * MINUTE for index in range(count))
 
 
 def names_with_gaps(ders: Sequence[Der], der_kw: Floats) -> list[str]:
@@ -121,4 +137,4 @@ def names_with_gaps(ders: Sequence[Der], der_kw: Floats) -> list[str]:
 
 
 def _total_mw(kw: Floats) -> Decimal | None:
-    return None if np.isnan(total := float(kw.sum())) else exact_mw(total)
+    return None if isnan(total := float(kw.sum())) else exact_mw(total)

@@ -4,11 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 
 from derdesk.market.clock import HOUR
-from derdesk.market.portfolio import Der
+from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.readings import Floats
 from derdesk.market.settlement.day import EnergyDay
 from derdesk.market.settlement.lines import MARKET_PRODUCTS, StatementItem, StatementProduct
@@ -165,6 +167,45 @@ class _Tally(dict[int, float]):
         self.add(weights if whole else {NO_DER.id: 1.0}, total / (whole or 1))
 
 
+class _Sellers:
+    """Running sums for DERs that sell one kind of energy through a run of days, with a row for each."""
+
+    def __init__(self, ders: Sequence[Der]) -> None:
+        self.ders, self.sizes = ders, _size_column(ders)
+        self.revenue, self.penalties, self.mwh = np.zeros((3, len(ders)))
+
+    def add_hours(self, mwh: Floats, own: Floats, net: Floats, cleared: Floats) -> None:
+        """`mwh` and `own` are by DER and hour. An hour with a gap goes by size."""
+        sizes, known = self.sizes, ~np.isnan(mwh).any(axis=0)
+        rest = net - own.sum(axis=0)
+        # An award to charge is delivered by charging.
+        measured, cleared = np.where(known, mwh, 0) * np.where(cleared < 0, -1, 1), abs(cleared)
+        short_mwh = np.clip(cleared - measured.sum(axis=0), 0, cleared) * known
+        loss = np.minimum(rest, 0) * short_mwh / np.where(cleared > 0, cleared, 1)
+        self.revenue += (own + (rest - loss) * _fractions(measured, sizes)).sum(axis=1)
+        if loss.any():
+            self.penalties += (loss * _fractions(cleared * sizes - measured, sizes)).sum(axis=1)
+        self.mwh += np.nansum(mwh, axis=1)
+
+
+class _Deviations:
+    """The deviation charges of the DERs in some groups of sellers. A DER may be in more than one."""
+
+    def __init__(self, groups: Sequence[_Sellers]) -> None:
+        self.ders = list({der.id: der for group in groups for der in group.ders}.values())
+        rows = {der.id: row for row, der in enumerate(self.ders)}
+        self._rows = [np.array([rows[der.id] for der in group.ders]) for group in groups]
+        self._sizes, self.charges = _size_column(self.ders), np.zeros(len(self.ders))
+
+    def add_hours(self, delivered: Iterable[Floats], due: Floats, net: Floats) -> None:
+        """Each hour's charge falls on the DERs that missed their part on the same side as the whole did."""
+        mwh = np.zeros((len(self.ders), len(net)))
+        for rows, own in zip(self._rows, delivered, strict=True):
+            mwh[rows] += np.where(np.isnan(own), 0, own)
+        off = mwh - due * self._sizes
+        self.charges += (net * _fractions(off * np.sign(off.sum(axis=0)), self._sizes)).sum(axis=1)
+
+
 class DerLedger:
     """Splits an aggregation's lines among its DERs, as `SHARING_METHOD` says."""
 
@@ -174,9 +215,13 @@ class DerLedger:
         self._penalties: dict[StatementProduct, _Tally] = defaultdict(_Tally)
         self._mwh: dict[StatementProduct, _Tally] = defaultdict(_Tally)
         self._kw_days, self._left_out_hours = _Tally(), _Tally()
+        # Energy is added up in arrays for as long as the DERs stay the same, and then moved to the tallies.
+        self._sold: Aggregation | None = None
+        self._sellers: dict[StatementProduct, _Sellers] = {}
+        self._deviations: dict[tuple[_Sellers, ...], _Deviations] = {}
 
     def add_ders(self, ders: Iterable[Der]) -> None:
-        self._ders.update((der.id, der) for der in ders)
+        self._ders.update({der.id: der for der in ders})
 
     def add_amount(self, item: StatementItem, amount: Decimal, weights: Weights) -> None:
         tallies = self._penalties if item.is_penalty else self._revenue
@@ -185,8 +230,8 @@ class DerLedger:
     def add_mwh(self, product: StatementProduct, mwh: Decimal, weights: Weights) -> None:
         self._mwh[product].spread(float(mwh), weights)
 
-    def add_committed_day(self, kw: float, weights: Weights) -> None:
-        self._kw_days.spread(kw, weights)
+    def add_committed(self, kw_days: float, weights: Weights) -> None:
+        self._kw_days.spread(kw_days, weights)
 
     def add_energy(self, day: EnergyDay) -> None:
         """A DER earns the real-time price on its own MWh, and the rest of each hour follows delivery.
@@ -196,71 +241,51 @@ class DerLedger:
         injections, reductions, count = day.injections, day.reductions, len(day.hours)
         first = day.hours[0].hour.start
         nets: dict[StatementProduct, Floats] = defaultdict(lambda: np.zeros(count))
-        for line in day.lines:
-            nets[line.item.product][(line.start - first) // HOUR] += float(line.amount)
+        for (item_product, start), lines in groupby(day.lines, attrgetter("item.product", "start")):
+            nets[item_product][(start - first) // HOUR] += sum([float(line.amount) for line in lines])
         cleared = np.array([float(hour.cleared_mwh) for hour in day.hours])
         carved_out = np.array(day.load_response_mwh, dtype=float)
-        sellers: list[tuple[Sequence[Der], Floats]] = []
-        left_out = _by_id(injections.ders, injections.left_out.sum(axis=1) * injections.minutes / 60)
+        if injections.sites.aggregation is not self._sold:
+            self._tally_energy()
+            self._sold = injections.sites.aggregation
+        delivered: dict[_Sellers, Floats] = {}
         if injections.ders:
-            by_hour, product = (
-                injections.der_kw.reshape(len(injections.ders), count, -1),
-                StatementProduct.INJECTION,
-            )
-            mwh = by_hour.mean(axis=2) / 1000
-            self._add_hours(
-                product, injections.ders, mwh, day.injection_value, nets[product], cleared - carved_out
-            )
-            sellers.append((injections.ders, mwh))
+            sellers = self._sellers_of(product := StatementProduct.INJECTION, injections.ders)
+            mwh = injections.der_kw.reshape(len(injections.ders), count, -1).mean(axis=2) / 1000
+            sellers.add_hours(mwh, day.injection_value, nets[product], cleared - carved_out)
+            delivered[sellers] = mwh
         if reductions:
-            mwh, product = np.zeros((len(reductions.ders), count)), StatementProduct.LOAD_RESPONSE
+            sellers = self._sellers_of(product := StatementProduct.LOAD_RESPONSE, reductions.ders)
+            mwh = np.zeros((len(reductions.ders), count))
             mwh[:, [(start - first) // HOUR for start in reductions.starts]] = reductions.der_kw / 1000
-            self._add_hours(product, reductions.ders, mwh, day.reduction_value, nets[product], carved_out)
-            sellers.append((reductions.ders, mwh))
-            left_out = _by_id(reductions.ders, reductions.left_out.sum(axis=1)) | left_out
-        self._left_out_hours.add(left_out)
-        if nets[StatementProduct.DEVIATIONS].any():
-            self._add_deviations(
-                sellers, np.array(day.due_mwh, dtype=float), nets[StatementProduct.DEVIATIONS]
-            )
+            sellers.add_hours(mwh, day.reduction_value, nets[product], carved_out)
+            delivered[sellers] = mwh
+        if injections.left_out.any() or (reductions and reductions.left_out.any()):
+            left_out = _by_id(reductions.ders, reductions.left_out.sum(axis=1)) if reductions else {}
+            left_out |= _by_id(injections.ders, injections.left_out.sum(axis=1) * injections.minutes / 60)
+            self._left_out_hours.add(left_out)
+        if (net := nets[StatementProduct.DEVIATIONS]).any():
+            if (groups := tuple(delivered)) not in self._deviations:
+                self._deviations[groups] = _Deviations(groups)
+            self._deviations[groups].add_hours(delivered.values(), np.array(day.due_mwh, dtype=float), net)
 
-    def _add_hours(
-        self,
-        product: StatementProduct,
-        ders: Sequence[Der],
-        mwh: Floats,
-        own: Floats,
-        net: Floats,
-        cleared: Floats,
-    ) -> None:
-        """`mwh` and `own` are by DER and hour. An hour with a gap goes by size."""
-        sizes, known = _size_column(ders), ~np.isnan(mwh).any(axis=0)
-        rest = net - own.sum(axis=0)
-        # An award to charge is delivered by charging.
-        measured, cleared = np.where(known, mwh, 0) * np.where(cleared < 0, -1, 1), abs(cleared)
-        short_mwh = np.clip(cleared - measured.sum(axis=0), 0, cleared) * known
-        loss = np.minimum(rest, 0) * short_mwh / np.where(cleared > 0, cleared, 1)
-        revenue = own + (rest - loss) * _fractions(measured, sizes)
-        penalties = loss * _fractions(cleared * sizes - measured, sizes)
-        self._revenue[product].add(_by_id(ders, revenue.sum(axis=1)))
-        self._penalties[product].add(_by_id(ders, penalties.sum(axis=1)))
-        self._mwh[product].add(_by_id(ders, np.nansum(mwh, axis=1)))
+    def _sellers_of(self, product: StatementProduct, ders: Sequence[Der]) -> _Sellers:
+        if product not in self._sellers:
+            self._sellers[product] = _Sellers(ders)
+        return self._sellers[product]
 
-    def _add_deviations(
-        self, sellers: Sequence[tuple[Sequence[Der], Floats]], due: Floats, net: Floats
-    ) -> None:
-        """Each hour's charge falls on the DERs that missed their part on the same side as the whole did."""
-        ders = list({der.id: der for own, _ in sellers for der in own}.values())
-        rows = {der.id: row for row, der in enumerate(ders)}
-        mwh, sizes = np.zeros((len(ders), len(net))), _size_column(ders)
-        for own, delivered in sellers:
-            mwh[[rows[der.id] for der in own]] += np.nan_to_num(delivered)
-        off = mwh - due * sizes
-        charges = net * _fractions(off * np.sign(off.sum(axis=0)), sizes)
-        self._penalties[StatementProduct.DEVIATIONS].add(_by_id(ders, charges.sum(axis=1)))
+    def _tally_energy(self) -> None:
+        for product, sellers in self._sellers.items():
+            self._revenue[product].add(_by_id(sellers.ders, sellers.revenue))
+            self._penalties[product].add(_by_id(sellers.ders, sellers.penalties))
+            self._mwh[product].add(_by_id(sellers.ders, sellers.mwh))
+        for each in self._deviations.values():
+            self._penalties[StatementProduct.DEVIATIONS].add(_by_id(each.ders, each.charges))
+        self._sellers, self._deviations = {}, {}
 
     def shares(self, totals: Mapping[StatementItem, Decimal]) -> list[DerStatementShare]:
         """To the cent, adding up to each product of the statement, whose rounded items are `totals`."""
+        self._tally_energy()
         parts: dict[int, dict[StatementProduct, ProductShare]] = defaultdict(dict)
         for product in StatementProduct:
             own = {item: amount for item, amount in totals.items() if item.product is product}
@@ -276,8 +301,8 @@ class DerLedger:
                 parts[der_id][product] = ProductShare(
                     revenue.get(der_id, ZERO),
                     penalties.get(der_id, ZERO),
-                    round(mwh[der_id], 9),
-                    round(kw_days[der_id], 6),
+                    round(mwh[der_id], 9) if der_id in mwh else 0.0,
+                    round(kw_days[der_id], 6) if der_id in kw_days else 0.0,
                 )
         ders = [SettledDer(der.id, der.name, der.account, der.site_id) for der in self._ders.values()]
         return [

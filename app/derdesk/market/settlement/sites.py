@@ -72,7 +72,8 @@ class EnergySellers:
         self.ders = [der for der in able if sells_energy(der)]
         self.points = list(dict.fromkeys(points[der.id] for der in self.ders))
         rows = {point: row for row, point in enumerate(self.points)}
-        self._rows = [rows[points[der.id]] for der in self.ders]
+        self._rows = np.array([rows[points[der.id]] for der in self.ders], np.intp)
+        self._rows_by_id = {der.id: row for row, der in enumerate(self.ders)}
         self._shares = np.array([sizes[der.id] / point_sizes[points[der.id]] for der in self.ders])
 
     def __bool__(self) -> bool:
@@ -88,7 +89,7 @@ class EnergySellers:
     ) -> Mask:
         """By DER and interval. An exclusion over part of an interval takes all of it."""
         mask = np.zeros((len(self.ders), len(starts)), dtype=bool)
-        rows = {der.id: row for row, der in enumerate(self.ders)}
+        rows = self._rows_by_id
         for exclusion in exclusions:
             if exclusion.der_id is None or exclusion.der_id in rows:
                 touched = [exclusion.start - minutes * MINUTE < start < exclusion.end for start in starts]
@@ -102,13 +103,16 @@ class SettlementSites:
     `aggregation` holds only the DERs that may be sold, and `notes` say why the others may not.
     `offsetting` are the submeters of DERs that sell their output as a reduction of their site's load.
     `ceilings_kw` holds an injector to its own capability if one of `recorded` that is not sold injects
-    through the same meter.
+    through the same meter. `meter_ids` has each injector's Power Meter account: homes go as one series,
+    under the lowest that they have. `loss_factors` has each reducer's, or NaN.
     """
 
     def __init__(
         self, aggregation: Aggregation, day: date, notes: Sequence[str], recorded: Iterable[Der]
     ) -> None:
         self.aggregation, self.day, self.notes = aggregation, day, notes
+        # The first day with these DERs, which `on` keeps.
+        self.since = day
         self.ders, self.scale, model = aggregation.ders, aggregation.scale, aggregation.model
         self.injectors = EnergySellers(
             [d for d in self.ders if injects(d, model)], lambda der: der.max_injection_kw
@@ -119,6 +123,13 @@ class SettlementSites:
         self.offsetting = {
             measuring_point(der) for der in self.reducers.ders if der.submeter and not injects(der, model)
         }
+        self.offsets = np.array([point in self.offsetting for point in self.reducers.points], np.bool_)
+        self.meter_ids = [der.meter_account_id for der in self.injectors.ders]
+        if self.sends_one_series:
+            lowest = min((found for found in self.meter_ids if found is not None), default=None)
+            self.meter_ids = [lowest] * len(self.meter_ids)
+        self.meter_rows = {meter_id: row for row, meter_id in enumerate(dict.fromkeys(self.meter_ids))}
+        self.loss_factors = np.array([der.energy_loss_factor or np.nan for der in self.reducers.ders])
         sold = {der.id for der in self.ders}
         self._unsold = [der for der in recorded if der.id not in sold and injects(der, model)]
         mixed = set(map(measuring_point, self._unsold))

@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from decimal import ROUND_HALF_UP, Decimal
 
+import numpy as np
+from numpy.typing import NDArray
+
 ZERO = Decimal(0)
 CENT = Decimal("0.01")
 
@@ -15,6 +18,17 @@ def exact_mw(kw: float) -> Decimal:
 def metered_mw(kw: float) -> Decimal:
     """kW as MW, to the three decimals that Power Meter holds."""
     return exact_mw(kw).quantize(Decimal("0.001"), ROUND_HALF_UP)
+
+
+def metered_kw(kw: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Many values rounded as `metered_mw` rounds one, but left in kW, where they are whole numbers."""
+    lifted = np.abs(kw) + 0.5005
+    whole = np.floor(lifted)
+    # On the edge, a binary fraction's last digit decides.
+    on_edge = np.abs(lifted - whole - 0.5) > 0.499999
+    whole = np.copysign(whole, kw)
+    whole[on_edge] = [float(metered_mw(each) * 1000) for each in kw[on_edge].tolist()]
+    return whole
 
 
 def to_cents(amount: Decimal) -> Decimal:

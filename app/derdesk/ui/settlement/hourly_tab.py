@@ -105,13 +105,14 @@ class HourlyTab(TabPage[SettlementSelection]):
 
     def _show_unsent(self, reviews: list[HourlyDataStatus]) -> None:
         """A large portfolio's month takes seconds, so what is still to send shows first."""
-        if not self._reviews and any(map(self._is_wanted, reviews)):
+        is_first = not self._reviews
+        if is_first and any(map(self._is_wanted, reviews)):
             self._show(reviews)
-        self._load_month()
+        self._load_month(reviews if is_first else ())
 
-    def _load_month(self) -> None:
+    def _load_month(self, unsent: Sequence[HourlyDataStatus] = ()) -> None:
         month = self.subject.month
-        self.console.fetch(self, lambda: hourly_data.work_list(self.desk, month), self._show)
+        self.console.fetch(self, lambda: hourly_data.work_list(self.desk, month, unsent), self._show)
 
     def _show(self, reviews: list[HourlyDataStatus]) -> None:
         self._reviews = reviews
@@ -134,8 +135,8 @@ class HourlyTab(TabPage[SettlementSelection]):
         each = self.table.current()
         self.plot.clear()
         self.details.setText(_details(each) if each else "Select a day to see its values and what PJM said.")
-        if each and each.payload and len(each.payload.day_kw):
-            total_kw, step_s = each.payload.day_kw.sum(axis=0), each.payload.source.minutes * 60
+        if each and each.payload and len(each.payload.total_kw):
+            total_kw, step_s = each.payload.total_kw, each.payload.minutes * 60
             edges = at_ept(each.duty.day).timestamp() + np.arange(len(total_kw) + 1) * step_s
             self.plot.steps(
                 "Load" if each.duty.channel is SubmissionChannel.DR_HUB else "Injection", edges, total_kw
@@ -214,7 +215,7 @@ class HourlyTab(TabPage[SettlementSelection]):
             "Save for PJM's own site",
             name,
             "XML (*.xml)",
-            lambda path: hourly_data.save_hourly_xml(each, path),
+            lambda path: hourly_data.save_hourly_xml(self.desk, each.duty, path),
         )
 
     def _correct(self) -> None:
