@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
-from functools import cache
+from functools import cached_property
 
 from derdesk.base.wording import counted, listed
 from derdesk.desk.capacity.annual_test import annual_test_results
@@ -11,6 +11,7 @@ from derdesk.desk.capacity.performance import assess_year
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.capacity import capacity_ledger, years_with_resources
 from derdesk.market.capacity import charges
+from derdesk.market.capacity.annual_test import AnnualTestResult
 from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.capacity.money import (
     CapacityItem,
@@ -24,16 +25,62 @@ from derdesk.market.capacity.money import (
 )
 from derdesk.market.capacity.performance import PaiAssessment
 from derdesk.market.capacity.resources import CapacityResource
-from derdesk.market.clock import days_between, operating_day, show_instant
+from derdesk.market.clock import DeliveryYear, days_between, operating_day, show_instant
 from derdesk.market.rules import MissingRuleError
 
 
-def capacity_money(desk: Desk, aggregation_id: int, first_day: date, last_day: date) -> CapacityMoney:
+class SellerYear:
+    """A seller's delivery year so far. Each part is worked out once, for all of its aggregations."""
+
+    def __init__(self, desk: Desk, ledger: CapacityLedger, seller: CapacityResource) -> None:
+        self._desk, self.ledger, self.seller = desk, ledger, seller
+        self._weights: dict[tuple[int, date], dict[int, float]] = {}
+
+    def weights_on(self, resource: CapacityResource, day: date) -> dict[int, float]:
+        """A plain resource's change only with the portfolio."""
+        day = day if resource.is_aggregate else self.ledger.period_start(day)
+        if (resource.id, day) not in self._weights:
+            self._weights[resource.id, day] = commitment_weights(
+                self.ledger, self.ledger.by_id(resource.id), day
+            )
+        return self._weights[resource.id, day]
+
+    @cached_property
+    def assessments(self) -> list[PaiAssessment]:
+        """Raises `MissingRuleError` if the year lacks a figure that the charges need."""
+        return assess_year(self._desk, self.ledger, self.seller)
+
+    @cached_property
+    def charges(self) -> list[SellerCharge]:
+        """Oldest first, up to the stop-loss. Raises as `assessments` does."""
+        pais = [_pai_charge(self.ledger, each) for each in self.assessments]
+        owed = [*charges_outside_pais(self._desk, self.ledger, self.seller), *pais]
+        return list(stop_at(charges.stop_loss(self.ledger, self.seller), owed)) if owed else []
+
+    @cached_property
+    def test_results(self) -> list[AnnualTestResult]:
+        return annual_test_results(self._desk, self.ledger, self.ledger.parts(self.seller))
+
+
+class SellerYears:
+    """The `SellerYear`s of one piece of work. They do not follow later changes, so keep none for longer."""
+
+    def __init__(self, desk: Desk) -> None:
+        self._desk = desk
+        self._found: dict[tuple[DeliveryYear, int], SellerYear] = {}
+
+    def of(self, ledger: CapacityLedger, seller: CapacityResource) -> SellerYear:
+        return self._found.setdefault((ledger.year, seller.id), SellerYear(self._desk, ledger, seller))
+
+
+def capacity_money(
+    desk: Desk, aggregation_id: int, first_day: date, last_day: date, sellers: SellerYears | None = None
+) -> CapacityMoney:
     """Its share of its capacity resource's revenue, and of the charges, which stop at the year's stop-loss.
 
     Every charge is an estimate: its rate or the stop-loss is unverified, or a retest may still lift it.
     """
-    found = CapacityMoney()
+    found, sellers = CapacityMoney(), sellers or SellerYears(desk)
     for year in years_with_resources(desk):
         first, last = max(first_day, year.first_day), min(last_day, year.last_day)
         if first > last:
@@ -42,36 +89,19 @@ def capacity_money(desk: Desk, aggregation_id: int, first_day: date, last_day: d
         holders = filter(None, (ledger.holder_of(aggregation_id, day) for day in days))
         for seller in {ledger.seller_of(each).id: ledger.seller_of(each) for each in holders}.values():
             if seller.commitments:
-                _add_seller(found, desk, ledger, seller, aggregation_id, days)
+                _add_seller(found, sellers.of(ledger, seller), aggregation_id, days)
     found.lines.sort(key=lambda line: line.day)
     return found
 
 
-def _add_seller(
-    found: CapacityMoney,
-    desk: Desk,
-    ledger: CapacityLedger,
-    seller: CapacityResource,
-    aggregation_id: int,
-    days: list[date],
-) -> None:
-    @cache
-    def weights_from(resource_id: int, day: date) -> dict[int, float]:
-        return commitment_weights(ledger, ledger.by_id(resource_id), day)
-
-    def weights_on(resource: CapacityResource, day: date) -> dict[int, float]:
-        """A plain resource's change only with the portfolio."""
-        return weights_from(resource.id, day if resource.is_aggregate else ledger.period_start(day))
-
+def _add_seller(found: CapacityMoney, year: SellerYear, aggregation_id: int, days: list[date]) -> None:
+    ledger, seller, weights_on = year.ledger, year.seller, year.weights_on
     for day in days:
         if amount := day_revenue(ledger, seller, day) * share_of(aggregation_id, weights_on(seller, day)):
             basis = f"Its share of what {seller.name} cleared"
             found.lines.append(CapacityLine(day, CapacityItem.REVENUE, amount, False, basis))
     try:
-        charges.require_figures(ledger, seller)
-        assessments = assess_year(desk, ledger, seller)
-        owed = [*charges_outside_pais(desk, ledger, seller), *(_pai_charge(ledger, a) for a in assessments)]
-        capped = list(stop_at(charges.stop_loss(ledger, seller), owed)) if owed else []
+        capped = year.charges
     except MissingRuleError as error:
         found.gaps.append(
             f"The capacity charges of {seller.name} are left out: {ledger.year} has no figure for "
@@ -87,7 +117,7 @@ def _add_seller(
                 if charge.item is CapacityItem.DEFICIENCY:
                     short_days.append(day)
     found.gaps.extend(_unvalued_gaps(ledger, seller, short_days))
-    found.gaps.extend(_gaps(desk, ledger, seller, assessments, days))
+    found.gaps.extend(_gaps(year, days))
 
 
 def _unvalued_gaps(ledger: CapacityLedger, seller: CapacityResource, short_days: list[date]) -> Iterator[str]:
@@ -119,20 +149,15 @@ def _pai_charge(ledger: CapacityLedger, assessment: PaiAssessment) -> SellerChar
     return SellerCharge(start, CapacityItem.PAI, assessment.charge, basis, seller, weights)
 
 
-def _gaps(
-    desk: Desk,
-    ledger: CapacityLedger,
-    seller: CapacityResource,
-    assessments: list[PaiAssessment],
-    days: list[date],
-) -> Iterator[str]:
-    for each in assessments:
+def _gaps(year: SellerYear, days: list[date]) -> Iterator[str]:
+    ledger = year.ledger
+    for each in year.assessments:
         if each.total.gaps and days[0] <= operating_day(each.starts[0]) <= days[-1]:
             yield (
                 f"The emergency of {show_instant(each.starts[0])} lacks meter data for "
                 f"{counted(each.total.gaps, 'PAI')}, so any charge for those is left out."
             )
-    for result in annual_test_results(desk, ledger, ledger.parts(seller)):
+    for result in year.test_results:
         score = result.best and result.best.score
         if result.charge and score and score.gaps:
             yield f"The test of {result.resource.name} is not complete, so any charge for it is left out."

@@ -6,14 +6,13 @@ from datetime import date, datetime
 from math import isnan
 
 from derdesk.desk.capacity.annual_test import tests_of
-from derdesk.desk.capacity.performance import assess_year
+from derdesk.desk.capacity.money import SellerYear, SellerYears
 from derdesk.desk.compliance.record import ComplianceRecord
 from derdesk.desk.compliance.work_queue import record_by_id
 from derdesk.desk.queries.capacity import capacity_ledger
 from derdesk.desk.queries.events import events_between
 from derdesk.desk.queries.settlement import SettlementInputs
 from derdesk.market.capacity.ledger import CapacityLedger
-from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.clock import DAY, DeliveryYear, at_ept, operating_day
 from derdesk.market.events import Event, EventKind
 from derdesk.market.portfolio import Market
@@ -106,7 +105,9 @@ def _measure_call(record: ComplianceRecord) -> MeasuredCall:
     )
 
 
-def share_capacity_lines(inputs: SettlementInputs, ledger: DerLedger, lines: Sequence[StatementLine]) -> None:
+def share_capacity_lines(
+    inputs: SettlementInputs, ledger: DerLedger, lines: Sequence[StatementLine], sellers: SellerYears
+) -> None:
     """Revenue follows delivery in the delivery year's calls up to the month's end, and before any, UCAP.
 
     A charge follows the shortfalls that caused it. A deficiency is no site's doing, and follows UCAP.
@@ -114,7 +115,7 @@ def share_capacity_lines(inputs: SettlementInputs, ledger: DerLedger, lines: Seq
     if not lines:
         return
     capacity = capacity_ledger(inputs.desk, DeliveryYear.of(inputs.first))
-    calls = list(_capacity_calls(inputs, capacity))
+    calls = list(_capacity_calls(inputs, capacity, sellers))
     so_far = [call for day, _, call in calls if day <= inputs.last]
     by_period: dict[date, tuple[Weights, Weights]] = {}
     earning: dict[date, list[StatementLine]] = defaultdict(list)
@@ -148,7 +149,7 @@ def share_capacity_lines(inputs: SettlementInputs, ledger: DerLedger, lines: Seq
 
 
 def _capacity_calls(
-    inputs: SettlementInputs, capacity: CapacityLedger
+    inputs: SettlementInputs, capacity: CapacityLedger, sellers: SellerYears
 ) -> Iterator[tuple[date, bool, MeasuredCall]]:
     """The delivery year's calls on the aggregation, each with its day and whether it was a test."""
     desk, year, aggregation_id = inputs.desk, capacity.year, inputs.aggregation.id
@@ -169,19 +170,17 @@ def _capacity_calls(
     for seller in {
         capacity.seller_of(each).id: capacity.seller_of(each) for each in holders.values()
     }.values():
-        for day, call in _emergency_calls(inputs, capacity, seller):
+        for day, call in _emergency_calls(inputs, sellers.of(capacity, seller)):
             yield day, False, call
 
 
-def _emergency_calls(
-    inputs: SettlementInputs, capacity: CapacityLedger, seller: CapacityResource
-) -> Iterator[tuple[date, MeasuredCall]]:
+def _emergency_calls(inputs: SettlementInputs, year: SellerYear) -> Iterator[tuple[date, MeasuredCall]]:
     """What a planned outage excuses counts as delivered."""
     try:
-        assessments = assess_year(inputs.desk, capacity, seller)
+        assessments = year.assessments
     except MissingRuleError:
         return  # The statement already has a gap for the charges.
-    name = capacity.aggregations[inputs.aggregation.id].name
+    name = year.ledger.aggregations[inputs.aggregation.id].name
     for assessment in assessments:
         day = operating_day(assessment.starts[0])
         ids = {der.name: der.id for der in inputs.sites(day).ders}

@@ -10,7 +10,7 @@ from derdesk.base.errors import InputError
 from derdesk.base.memory import without_cycle_collection
 from derdesk.base.progress import Progress
 from derdesk.base.wording import counted, listed
-from derdesk.desk.capacity.money import capacity_money
+from derdesk.desk.capacity.money import SellerYears, capacity_money
 from derdesk.desk.compliance.credits import program_lines
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.shared_accounts import SHARED_ACCOUNT, describe_contested
@@ -53,13 +53,13 @@ def build_statements(
 
     For the `chosen` aggregations, or else all. A month still running is settled up to yesterday.
     """
-    last, found = last_ended_day(desk, month), []
+    last, found, sellers = last_ended_day(desk, month), [], SellerYears(desk)
     wanted = chosen or settled_aggregations(desk, month, last)
     for done, aggregation in enumerate(wanted):
         if progress:
             progress.report(f"Settling {aggregation.name}", done, len(wanted))
         with without_cycle_collection():
-            found.append(_statement(SettlementInputs(desk, aggregation, month, last)))
+            found.append(_statement(SettlementInputs(desk, aggregation, month, last), sellers))
     return found
 
 
@@ -86,7 +86,7 @@ def energy_day(inputs: SettlementInputs, day: date) -> EnergyDay | None:
     return settled
 
 
-def _statement(inputs: SettlementInputs) -> Statement:
+def _statement(inputs: SettlementInputs, sellers: SellerYears) -> Statement:
     ledger = DerLedger()
     lines: list[StatementLine] = []
     hours: list[HourFigures] = []
@@ -122,8 +122,8 @@ def _statement(inputs: SettlementInputs) -> Statement:
             omissions.append(Omission(sites.day, line.item.product, cause, cure))
     share_program_lines(inputs, ledger, assigned, programs.shares)
     lines = sorted([*lines, *assigned], key=lambda line: line.start)
-    capacity_lines, capacity_gaps = _capacity_lines(inputs)
-    share_capacity_lines(inputs, ledger, capacity_lines)
+    capacity_lines, capacity_gaps = _capacity_lines(inputs, sellers)
+    share_capacity_lines(inputs, ledger, capacity_lines, sellers)
     items, capacity_items = item_totals(lines), item_totals(capacity_lines)
     reduced_days = {operating_day(hour.hour.start) for hour in hours if hour.baseline_mwh is not None}
     return Statement(
@@ -147,8 +147,10 @@ def _statement(inputs: SettlementInputs) -> Statement:
     )
 
 
-def _capacity_lines(inputs: SettlementInputs) -> tuple[list[StatementLine], list[StatementGap]]:
-    money = capacity_money(inputs.desk, inputs.aggregation.id, inputs.first, inputs.last)
+def _capacity_lines(
+    inputs: SettlementInputs, sellers: SellerYears
+) -> tuple[list[StatementLine], list[StatementGap]]:
+    money = capacity_money(inputs.desk, inputs.aggregation.id, inputs.first, inputs.last, sellers)
     lines = [
         StatementLine(
             at_ept(line.day),

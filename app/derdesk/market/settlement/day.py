@@ -104,9 +104,12 @@ class EnergyDay:
         self.omissions: dict[Omission, None] = {}
         hours = operating_hours(self._day)
         self._start = hours[0].start
-        self.injection_value: Floats = np.zeros((len(injections.ders), len(hours)))
+        # By interval, the price at which injection was balanced.
+        self._lmps = np.zeros(len(injections.starts))
         self.reduction_value: Floats = np.zeros((len(reductions.ders) if reductions else 0, len(hours)))
         self.hours = [self._settle(index, hour) for index, hour in enumerate(hours)]
+        value = np.where(self._lmps != 0, injections.der_kw / 1000 / self._per_hour * self._lmps, 0)
+        self.injection_value: Floats = value.reshape(len(value), len(hours), self._per_hour).sum(axis=2)
         if offer:
             self._make_whole(offer)
 
@@ -189,10 +192,12 @@ class EnergyDay:
     def _spot_lines(
         self, items: Sequence[StatementItem], start: datetime, mwh: Decimal, price: LmpParts
     ) -> None:
-        parts = zip(
-            items, (price.energy, price.congestion, price.loss), energy.spot_charges(mwh, price), strict=True
+        charges = energy.spot_charges(mwh, price)
+        self.lines += (
+            StatementLine(start, items[0], mwh, price.energy, -charges[0]),
+            StatementLine(start, items[1], mwh, price.congestion, -charges[1]),
+            StatementLine(start, items[2], mwh, price.loss, -charges[2]),
         )
-        self.lines += [StatementLine(start, item, mwh, part, -charge) for item, part, charge in parts]
 
     def _day_ahead_spot(self, hour: Hour, cleared_mwh: Decimal) -> None:
         if cleared_mwh and hour.start in self._prices.day_ahead:
@@ -201,25 +206,25 @@ class EnergyDay:
             self._omit(StatementProduct.INJECTION, "Day-ahead prices are missing.", _IMPORT_PRICES)
 
     def _balancing_spot(self, figures: HourFigures, cleared_mw: Decimal, columns: range) -> None:
-        der_kw, start = self.injections.der_kw[:, columns], figures.hour.start
+        start = figures.hour.start
         if figures.injected_mwh is None:
             self._omit_unmetered(StatementProduct.INJECTION, self.injections.ders, self.injections.der_kw)
         elif len(columns) > 1 and all(self.injections.starts[c] in self._prices.five_minute for c in columns):
             for column in columns:
                 begins = self.injections.starts[column]
                 deviation_mwh = ((self._injected_mw[column] or ZERO) - cleared_mw) / len(columns)
-                der_mwh = self.injections.der_kw[:, column] / 1000 / len(columns)
-                self._balance(begins, deviation_mwh, der_mwh, self._prices.five_minute[begins])
+                self._lmps[column] = self._balance(begins, deviation_mwh, self._prices.five_minute[begins])
         elif start in self._prices.real_time:
-            der_mwh = der_kw.mean(axis=1) / 1000
-            self._balance(start, figures.injected_mwh - cleared_mw, der_mwh, self._prices.real_time[start])
+            lmp = self._balance(start, figures.injected_mwh - cleared_mw, self._prices.real_time[start])
+            self._lmps[columns.start : columns.stop] = lmp
         elif figures.injected_mwh != cleared_mw:
             self._omit(StatementProduct.INJECTION, "Real-time prices are missing.", _IMPORT_PRICES)
 
-    def _balance(self, start: datetime, deviation_mwh: Decimal, der_mwh: Floats, price: LmpParts) -> None:
-        self.injection_value[:, (start - self._start) // HOUR] += der_mwh * float(price.total)
+    def _balance(self, start: datetime, deviation_mwh: Decimal, price: LmpParts) -> float:
+        """Returns the LMP."""
         if deviation_mwh:
             self._spot_lines(_BALANCING, start, deviation_mwh, price)
+        return float(price.total)
 
     def _omit_unmetered(self, product: StatementProduct, ders: Sequence[Der], der_kw: Floats) -> None:
         names = listed(names_with_gaps(ders, der_kw), 3)

@@ -241,8 +241,8 @@ class DerLedger:
         injections, reductions, count = day.injections, day.reductions, len(day.hours)
         first = day.hours[0].hour.start
         nets: dict[StatementProduct, Floats] = defaultdict(lambda: np.zeros(count))
-        for (item_product, start), lines in groupby(day.lines, attrgetter("item.product", "start")):
-            nets[item_product][(start - first) // HOUR] += sum([float(line.amount) for line in lines])
+        for (of_product, start), lines in groupby(day.lines, attrgetter("item.product", "start")):
+            nets[of_product][(start - first) // HOUR] += float(sum([line.amount for line in lines]))
         cleared = np.array([float(hour.cleared_mwh) for hour in day.hours])
         carved_out = np.array(day.load_response_mwh, dtype=float)
         if injections.sites.aggregation is not self._sold:
