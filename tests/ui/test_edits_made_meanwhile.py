@@ -42,6 +42,7 @@ from derdesk.ui.live.source_dialog import SourceDialog
 from derdesk.ui.overrides.dialog import open_override
 from derdesk.ui.portfolio import bulk_dialogs
 from derdesk.ui.settlement import setup_dialogs
+from derdesk.ui.widgets.clash_dialog import ClashDialog
 from tests.support.capacity import YEAR, add_aggregation, plant
 from tests.support.offers import TOMORROW, at_pjm, eco_max, override, saved, sent
 
@@ -63,8 +64,19 @@ def opened(ui, show, *arguments):
 
 
 def refused(ui, verb, name):
+    """The user is asked to choose, and goes back to the form."""
     ui.click(verb)
+    assert isinstance(ui.dialog, ClashDialog) and not ui.dialog.ok_button.isEnabled()
+    ui.click("Back")
     return ui.dialog and REFUSED in ui.dialog.notice.text() and name in ui.dialog.notice.text()
+
+
+def choose(ui, *texts):
+    """Click the option with each text, and continue."""
+    options = {option.text(): option for _, *pair in ui.dialog.options for option in pair}
+    for text in texts:
+        options[text].click()
+    ui.click("Continue")
 
 
 def test_a_note_does_not_send_the_old_cap_back_to_pjm(portfolio, rig, ui):
@@ -87,6 +99,14 @@ def test_two_changes_to_an_overrides_cap_clash(portfolio, other, ui):
     assert refused(ui, "Apply override", "Cap")
     assert get_override(other, held.id) == replace(held, max_kw=0)
 
+    change_override(other, replace(held, max_kw=0, note="Called again"))
+    ui.click("Apply override")
+    change_override(other, replace(held, max_kw=50, note="Called again"))
+    choose(ui, "Stored now: 0 kW", "Mine: Eased")
+    assert get_override(other, held.id).note == "Called again"  # the cap moved again, so it asks again
+    choose(ui, "Stored now: 50 kW")
+    assert not ui.dialog and get_override(other, held.id) == replace(held, max_kw=50, note="Eased")
+
 
 def test_an_override_ended_meanwhile_stays_ended(portfolio, other, ui):
     start = portfolio.now() - HOUR - MINUTE / 2
@@ -107,6 +127,9 @@ def test_the_portfolio_editor_and_bulk_edit(portfolio, other, ui, count):
     (dialog if count == 1 else dialog.form).fields["max_offer_kw"].set_value(222)
     assert refused(ui, "Save" if count == 1 else "Change them", "Max offer")
     assert der_by_id(other, ders[0].id).max_offer_kw == 111
+    ui.click("Save" if count == 1 else "Change them")
+    choose(ui, "Mine: 222 kW" if count == 1 else "Save mine in its place")
+    assert [der_by_id(other, der.id).max_offer_kw for der in ders] == [222] * count
 
 
 def test_settlement_terms_and_figures(portfolio, other, ui):
@@ -155,8 +178,13 @@ def test_capacity_dialogs(desk, other, ui):
     later = type(YEAR).of(date(2029, 7, 1))
     opened(ui, value_dialogs.open_figures, later, [rule])
     accreditation.enter_figures(other, later, {rule.key: 80})
+    kept = other.rule_book().rules[rule.key].on(later.first_day)
     ui.fill(**{rule.key: 90})
     assert refused(ui, "Save", rule.title)
+    ui.click("Save")
+    ui.dialog.options[0][2].click()
+    ui.click("Continue")
+    assert not ui.dialog and other.rule_book().rules[rule.key].on(later.first_day) == kept
 
 
 def test_an_emergency(desk, other, ui):

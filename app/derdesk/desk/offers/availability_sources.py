@@ -11,7 +11,7 @@ import numpy as np
 from derdesk.base.errors import FileError, InputError
 from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
-from derdesk.desk.form_merge import EditConflictError
+from derdesk.desk.form_merge import SeveralValues, require_consent
 from derdesk.desk.offers.battery_charges import CHARGE_KEEPS
 from derdesk.desk.offers.builder import offering_aggregations
 from derdesk.desk.offers.inputs import gather_offer_inputs
@@ -114,8 +114,9 @@ def set_availability(
     title = SOURCE_TITLES[chosen.source].lower() if chosen else "the default"
     with _changing_availability(desk):
         before = availability.load_availability(desk.db)
-        if any(before.get(der_id) not in (held, chosen) for der_id, held in (opened or {}).items()):
-            raise EditConflictError(["source"])
+        now = [(before.get(der_id), held) for der_id, held in (opened or {}).items()]
+        if changed := tuple(stored for stored, held in now if stored not in (held, chosen)):
+            require_consent({"source": SeveralValues(changed)})
         for der in ders:
             availability.save_availability(desk.db, der.id, chosen)
         summary = f"Set the availability of {listed((der.name for der in ders), 3)} to {title}"

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
-from derdesk.desk.form_merge import EditConflictError, merge_edits
+from derdesk.desk.form_merge import EditConflictError, merge_edits, require_consent_for_each
 from derdesk.desk.portfolio.transaction import portfolio_change
 from derdesk.desk.queries.loads import site_meters
 from derdesk.desk.queries.portfolio import der_by_id, portfolio
@@ -136,12 +136,7 @@ def _follow_rename(change: ChangeWriter, records: Portfolio, old: Record, new: R
 def require_as_opened(desk: Desk, opened: Sequence[Der], values: Mapping[str, Any]) -> None:
     """Refuse to give DERs `values` over others that they were given since they were `opened`."""
     records = portfolio(desk)
-    for der in opened:
-        stored = _stored(records, DER, der.id)
-        if names := [
-            name for name in values if getattr(stored, name) not in (getattr(der, name), values[name])
-        ]:
-            raise EditConflictError(names)
+    require_consent_for_each(((der, _stored(records, DER, der.id)) for der in opened), values)
 
 
 def edit_ders(

@@ -1,12 +1,12 @@
 """Dialogs for missing figures, a DER's terms, and the comparison of a site's four ways to take part."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 from derdesk.base.wording import counted
 from derdesk.desk.capacity import accreditation
-from derdesk.desk.form_merge import merge_edits, require_unchanged
+from derdesk.desk.form_merge import require_consent_for_each, require_unchanged
 from derdesk.desk.queries.capacity import capacity_ledger
 from derdesk.market.capacity.accreditation import (
     AccreditationRegime,
@@ -80,11 +80,8 @@ def open_terms(console: Console, ledger: CapacityLedger, values: Sequence[DerCap
         if edits:
             with console.desk.transaction():
                 stored, day = capacity_ledger(console.desk, ledger.year), ledger.first_open_day
-                for der in ders:
-                    opened = ledger.terms_on(der, day)
-                    merge_edits(
-                        opened, replace(opened, **edits), stored.terms_on(der, day)
-                    )  # Refuses a clash.
+                pairs = ((ledger.terms_on(der, day), stored.terms_on(der, day)) for der in ders)
+                require_consent_for_each(pairs, edits)
                 accreditation.set_der_terms(console.desk, ledger.year, ders, effective, **edits)
 
     title = f"Capacity terms of {ders[0].name if len(ders) == 1 else counted(len(ders), 'DER')}"

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QScrollArea, QTabWidget
 
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted
-from derdesk.desk.form_merge import EditConflictError
+from derdesk.desk.form_merge import EditConflictError, resolving
 from derdesk.desk.portfolio.edits import record_title, save_edits
 from derdesk.desk.portfolio.history import overtaken_note
 from derdesk.desk.queries.findings import check_draft, check_registration
@@ -22,6 +22,7 @@ from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.fields import RecordField
+from derdesk.market.records.links import format_linked_value
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.records.record_types import Record, type_of
 from derdesk.market.registration.findings import RegistrationFinding
@@ -31,6 +32,7 @@ from derdesk.ui.portfolio.controls import EffectiveField, delivery_years, make_c
 from derdesk.ui.portfolio.record_tabs import DocumentsTab, history_table
 from derdesk.ui.theme import theme
 from derdesk.ui.widgets.basics import Badge, column, escape_ampersands, label, panel, row, scrolled
+from derdesk.ui.widgets.clash_dialog import ClashResolver, describe_value
 from derdesk.ui.widgets.fields import ChoiceField
 from derdesk.ui.widgets.forms import Form, read_field
 from derdesk.ui.widgets.messages import Dialog
@@ -86,6 +88,7 @@ class RecordEditor(Dialog):
         super().__init__(console.window, _title(portfolio, record), "Save", width=720)
         self._portfolio = portfolio
         self._console, self._record = console, record
+        self._clashes = ClashResolver(self)
         self._forms: dict[str, Form] = {}
         self._pages: dict[str, QScrollArea] = {}
         self._pause = QTimer(self, singleShot=True, interval=_PAUSE_MS)
@@ -245,7 +248,8 @@ class RecordEditor(Dialog):
 
         def save(_: object) -> str:
             before = portfolio(desk)
-            saved = save_edits(desk, original, draft, effective, opened_on)
+            with resolving(self._clashes.choices):
+                saved = save_edits(desk, original, draft, effective, opened_on)
             if portfolio(desk) is before:
                 if original.id and effective != desk.today():
                     raise InputError("Nothing was saved: these values hold on that day already. Change one.")
@@ -266,14 +270,17 @@ class RecordEditor(Dialog):
         self._console.notify(message)
         self.accept()
 
+    def _describe(self, name: str, value: Any) -> str:
+        if field := self._kind.fields.get(name):
+            return format_linked_value(self._portfolio, field, value) or "blank"
+        return describe_value(self.fields, name, value)
+
     def _failed(self, error: BaseException) -> None:
         self._pause.stop()
         self.ok_button.setEnabled(True)
         if isinstance(error, EditConflictError):
-            error = EditConflictError(
-                error.names, {name: field.accessibleName() for name, field in self.fields.items()}
-            )
-        if isinstance(error, InputError) and error.field in self._forms:
+            self._clashes.ask(error, self.fields, self._describe)
+        elif isinstance(error, InputError) and error.field in self._forms:
             self._go_to(error.field)
             self._forms[error.field].show_error(error)
         else:

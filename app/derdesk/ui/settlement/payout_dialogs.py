@@ -9,7 +9,7 @@ from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
 from derdesk.base.wording import counted
-from derdesk.desk.form_merge import EditConflictError
+from derdesk.desk.form_merge import require_unchanged
 from derdesk.desk.settlement import customer_statements, payments, payout_terms
 from derdesk.desk.settlement.customer_statements import StatementMail
 from derdesk.desk.settlement.payouts import CustomerStatement, PayoutBook
@@ -122,8 +122,8 @@ class PayoutTermsDialog(FormDialog):
             minimum=Decimal(str(values.get("minimum") or 0)),
         )
         with desk.transaction():
-            if payout_terms.terms_by_customer(desk).get(self._customer_id, []) != self._dated:
-                raise EditConflictError(["terms"], {"terms": "The terms"})
+            stored = payout_terms.terms_by_customer(desk).get(self._customer_id, [])
+            require_unchanged({"terms": self._dated}, {"terms": stored})
             payout_terms.save_terms(desk, terms)
 
     def _remove(self) -> None:

@@ -73,7 +73,7 @@ class NumberField(QWidget):
         required: bool = False,
     ) -> None:
         super().__init__()
-        self._least, self._most = least, most
+        self._least, self._most, self.unit = least, most, unit
         self.line = TextField(required=required)
         self.line.setMaximumWidth(130)
         self.line.edited.connect(self.edited)
@@ -145,6 +145,10 @@ class ChoiceField(SearchableBox, Generic[T]):
         self.addItems(list(titles.values()))
         self.set_value(current)
         self.blockSignals(False)
+
+    def title_of(self, value: Any) -> str:
+        """Empty for a value that is not among the choices."""
+        return self.itemText(self._values.index(value)) if value in self._values else ""
 
     def value(self) -> T | None:
         return self._values[self.currentIndex()] if self._values and self.currentIndex() >= 0 else None

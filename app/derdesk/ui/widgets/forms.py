@@ -1,6 +1,7 @@
 """Forms that say what is wrong beside the field, and the dialogs that save one."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 from PySide6.QtCore import Qt, Signal
@@ -8,10 +9,11 @@ from PySide6.QtWidgets import QFormLayout, QLabel, QWidget
 
 from derdesk.base.errors import InputError, UnlikelyValueError
 from derdesk.base.progress import Progress
-from derdesk.desk.form_merge import EditConflictError
+from derdesk.desk.form_merge import EditConflictError, resolving
 from derdesk.ui.console import Console, describe_error
 from derdesk.ui.widgets.basics import column, label, set_tone
 from derdesk.ui.widgets.choice_search import SearchableBox
+from derdesk.ui.widgets.clash_dialog import ClashResolver, describe_value
 from derdesk.ui.widgets.fields import CheckField, DayField
 from derdesk.ui.widgets.messages import Dialog
 
@@ -97,9 +99,6 @@ class Form(QWidget):
         set_tone(problem, tone)
         problem.setVisible(bool(text))
 
-    def titles(self) -> dict[str, str]:
-        return {key: field.accessibleName() for key, field in self.fields.items()}
-
     def show_error(self, error: BaseException) -> bool:
         """Show an `InputError` beside the field it names. False if it names none here."""
         if not isinstance(error, InputError) or error.field not in self.fields:
@@ -129,6 +128,7 @@ class FormDialog(Dialog):
         super().__init__(console.window, title, verb, width=width)
         self.console = console
         self._save, self._saved = save, saved
+        self._clashes = ClashResolver(self)
         self.form = Form()
         if intro:
             self.body.addWidget(label(intro, role="muted", wrap=True))
@@ -142,7 +142,8 @@ class FormDialog(Dialog):
             return
 
         def work(_: Progress) -> Any:
-            return self._save(values)
+            with resolving(self._clashes.choices):
+                return self._save(values)
 
         self.notice.say("")
         self.ok_button.setEnabled(False)
@@ -156,9 +157,9 @@ class FormDialog(Dialog):
     def _failed(self, error: BaseException) -> None:
         self.ok_button.setEnabled(True)
         if isinstance(error, EditConflictError):
-            titles = {key: title for form in self.findChildren(Form) for key, title in form.titles().items()}
-            error = EditConflictError(error.names, titles)
-        if not self.form.show_error(error):
+            fields = {key: field for form in self.findChildren(Form) for key, field in form.fields.items()}
+            self._clashes.ask(error, fields, partial(describe_value, fields))
+        elif not self.form.show_error(error):
             self.notice.say(describe_error(error), "error")
 
 
