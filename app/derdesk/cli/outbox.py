@@ -62,10 +62,8 @@ def show(message_id: MessageId) -> None:
 @app.command()
 def export(message_id: MessageId, file: Annotated[Path, typer.Argument(help="The ZIP to save.")]) -> None:
     """Save each of a message's requests and replies, byte for byte, in a ZIP."""
-    from derdesk.desk.message_files import save_message
-
     with open_desk() as desk:
-        save_message(desk, message_id, file)
+        activity.save_message(desk, message_id, file)
     emit({"file": file}, f"Saved {file}")
 
 

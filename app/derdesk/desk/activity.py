@@ -1,9 +1,15 @@
 """What has been done and sent, for Activity."""
 
+import io
 import json
+import zipfile
+from pathlib import Path
 from typing import Any
 
 from derdesk.desk.desk import Desk
+from derdesk.desk.queries.message_files import CALL_HEADERS, message_files
+from derdesk.files.atomic_write import save_bytes
+from derdesk.files.spreadsheets import delimited_text
 from derdesk.market.activity import AuditEntry, LinkHealth
 from derdesk.market.messages import WAITING, Message
 from derdesk.store import audit, link_health, outbox
@@ -23,6 +29,16 @@ def recent_messages(desk: Desk, limit: int = MOST_LISTED, *, waiting_only: bool 
 
 def message_exchanges(desk: Desk, message_id: int) -> list[outbox.StoredExchange]:
     return outbox.list_exchanges(desk.db, message_id)
+
+
+def save_message(desk: Desk, message_id: int, path: Path) -> None:
+    """Save its requests and replies in a ZIP, byte for byte, with a list of the calls."""
+    calls: list[list[object]] = [[*CALL_HEADERS]]
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in message_files(desk, message_id, f"message {message_id}", calls):
+            archive.writestr(name, content)
+        archive.writestr("calls.csv", delimited_text(calls).encode("utf-8-sig"))
+    save_bytes(path, packed.getvalue())
 
 
 def list_links(desk: Desk) -> list[LinkHealth]:

@@ -13,9 +13,9 @@ from derdesk.desk.compliance.review import review_record
 from derdesk.desk.compliance.uploads import record_sources, template_document
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.acknowledgements import acknowledgement_subject
-from derdesk.desk.message_files import CALL_HEADERS, message_files
 from derdesk.desk.meter.source_files import files_of, source_files
 from derdesk.desk.queries.events import event_subject
+from derdesk.desk.queries.message_files import CALL_HEADERS, message_files
 from derdesk.files.atomic_write import save_bytes
 from derdesk.files.spreadsheets import delimited_text
 from derdesk.market.clock import EPT

@@ -9,7 +9,6 @@ from PySide6.QtWidgets import QPlainTextEdit, QVBoxLayout, QWidget
 from derdesk.base.errors import CorruptDatabaseError
 from derdesk.desk import activity, outbox
 from derdesk.desk.desk import Desk
-from derdesk.desk.message_files import save_message
 from derdesk.market.clock import show_instant
 from derdesk.market.messages import Message, MessageState
 from derdesk.ui.console import Console
@@ -128,7 +127,7 @@ class MessagesTab(QWidget):
 
     def _ask_save(self) -> None:
         if message := self.table.current():
-            save = partial(save_message, self._console.desk, message.id)
+            save = partial(activity.save_message, self._console.desk, message.id)
             self._console.save_file("Save the message", f"Message {message.id}.zip", "ZIP (*.zip)", save)
 
     def _ask_retry(self) -> None:

@@ -1,14 +1,9 @@
 """A message's requests and replies as files, byte for byte."""
 
-import io
-import zipfile
 from collections.abc import Iterator
-from pathlib import Path
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.outbox import get_message
-from derdesk.files.atomic_write import save_bytes
-from derdesk.files.spreadsheets import delimited_text
 from derdesk.store import outbox
 
 CALL_HEADERS = ("File", "Time", "Method", "Address", "HTTP status")
@@ -26,13 +21,3 @@ def message_files(
         calls.append([stem, exchange.at, exchange.method, exchange.url, exchange.status])
         bodies = {"sent": exchange.sent, "reply": exchange.received}
         yield from ((f"{stem} {way}.xml", body) for way, body in bodies.items() if body)
-
-
-def save_message(desk: Desk, message_id: int, path: Path) -> None:
-    """Save them in a ZIP, with a list of the calls."""
-    calls: list[list[object]] = [[*CALL_HEADERS]]
-    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in message_files(desk, message_id, f"message {message_id}", calls):
-            archive.writestr(name, content)
-        archive.writestr("calls.csv", delimited_text(calls).encode("utf-8-sig"))
-    save_bytes(path, packed.getvalue())
