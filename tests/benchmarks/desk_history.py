@@ -44,7 +44,11 @@ def write_portfolio(path, sizes_kw, chance):
             row |= {"max_offer_kw": kw // 8, "cost_per_mwh": chance.integers(600, 950)}
         else:
             row |= {"model": "dera", "resource_type": "ftm", "technology": "solar", "max_injection_kw": kw}
-            row |= {"meter_account_id": 21_000 + site, "interconnection_id": f"IC-{site}", "markets": "energy"}
+            row |= {
+                "meter_account_id": 21_000 + site,
+                "interconnection_id": f"IC-{site}",
+                "markets": "energy",
+            }
             row |= {"max_offer_kw": kw // 8, "cost_per_mwh": 0}
         rows.append(row)
     with path.open("w", newline="", encoding="utf-8") as file:
