@@ -2,8 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -36,7 +36,6 @@ from derdesk.market.meter.site_limits import SiteMeterLimits
 from derdesk.market.readings import Flow, MeterChannel, instant
 from derdesk.market.records.der_fields import DER
 from derdesk.store import readings
-from derdesk.store.meter_imports import Piece
 
 # A reading this many times the site's size points to a wrong unit or multiplier, not to a busy day.
 _FAR_TOO_LARGE = 3
@@ -124,20 +123,14 @@ class _Planner:
 
     def add(self, file: FoundFile, keeper: Executor | None) -> None:
         """A `keeper` compresses the file meanwhile, to be stored as evidence."""
-        kept: list[Future[list[Piece]]] = []
+        kept = keeper.submit(compress, file.source) if keeper else None
+        self.plan.deliveries.append(replace(self._read(file), file=kept))
 
-        def keep() -> None:
-            if keeper:
-                kept.append(keeper.submit(compress, file.source))
-
-        delivery = self._read(file, keep)
-        self.plan.deliveries.append(replace(delivery, file=kept[0] if kept else None))
-
-    def _read(self, file: FoundFile, core_is_free: Callable[[], None]) -> ReadingBatch:
+    def _read(self, file: FoundFile) -> ReadingBatch:
         name = file.source.name
         self.options = self.given.for_file(name)
         job = MeterReadJob(name, self.options, lambda written: self.accounts.zone(self._ours(written, name)))
-        found = read_meter_file(file.source, job, self.progress, core_is_free)
+        found = read_meter_file(file.source, job, self.progress)
         self.progress.report(f"Checking {name}")
         by_account: dict[str, list[MeterSeries]] = defaultdict(list)
         for series in self._wanted(found):

@@ -36,16 +36,7 @@ _MARKS: tuple[Callable[[MeterSeries], str], ...] = (
 )
 
 
-def read_meter_file(
-    source: InputFile,
-    job: MeterReadJob,
-    progress: Progress,
-    core_is_free: Callable[[], object] = lambda: None,
-) -> MeterFile:
-    """Read one meter file into series.
-
-    Splitting a table into cells uses every core. `core_is_free` is called once the rest needs only one.
-    """
+def read_meter_file(source: InputFile, job: MeterReadJob, progress: Progress) -> MeterFile:
     kind = detect_file_type(source)
     if kind is FileType.PDF:
         raise NotMeterDataError(
@@ -53,7 +44,6 @@ def read_meter_file(
         )
     sent = read_supplier_format(source, job.notes) if kind is FileType.TEXT else None
     grids = [sent[1]] if sent else [] if kind is FileType.XML else read_grids(source, progress)
-    core_is_free()
     found = _read_sheets(grids, job) if grids else _read_xml(source, job)
     if sent:
         found = replace(found, layout=sent[0], fingerprint=fingerprint_headers([sent[0]]))

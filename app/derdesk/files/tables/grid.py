@@ -66,7 +66,7 @@ class CellColumn:
         codes = self.codes[rows]
         parsed = self.parsed[rows] if self.parsed is not None and (codes == PARSED).any() else None
         if len(codes) < len(self.texts):
-            kept = np.union1d(codes, [BLANK, PARSED])
+            kept = np.array(sorted({BLANK, PARSED, *codes.tolist()}))
             texts = [self.texts[code] for code in kept.tolist()]
             return CellColumn(np.searchsorted(kept, codes).astype(np.int32), texts, parsed)
         # Blanking the texts, where renumbering them would copy every code.
