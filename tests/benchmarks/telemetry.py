@@ -11,13 +11,11 @@ import sqlite3
 import tempfile
 import time
 from contextlib import closing
-from datetime import UTC, datetime
 from pathlib import Path
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 
 SLOW, FAST = 10_000, 500
-SLOTS_PER_S = 10
 
 
 def accounts():
@@ -37,26 +35,12 @@ def portfolio_rows():
 
 
 def publish(port, seconds, sent):
-    """In a process of its own, as the fleet would be. Each site keeps its own place in the scan."""
-    from paho.mqtt.client import Client
-    from paho.mqtt.enums import CallbackAPIVersion
+    """In a process of its own, as the fleet would be."""
+    from tests.support.publisher import Publisher
 
-    client = Client(CallbackAPIVersion.VERSION2)
-    client.max_inflight_messages = 0
-    client.connect("127.0.0.1", port)
-    client.loop_start()
-    slow, fast, began = accounts()[:SLOW], accounts()[SLOW:], time.time()
-    for slot in range(seconds * SLOTS_PER_S):
-        due = began + slot / SLOTS_PER_S
-        time.sleep(max(due - time.time(), 0))
-        stamp = datetime.fromtimestamp(due, UTC).isoformat(timespec="milliseconds")
-        for sites, scan_s in ((slow, 10), (fast, 2)):
-            for account in sites[slot % (scan_s * SLOTS_PER_S) :: scan_s * SLOTS_PER_S]:
-                payload = f'{{"time": "{stamp}", "kw": {random.uniform(5, 15):.2f}}}'
-                last = client.publish(f"derdesk/{account}", payload, qos=1)
-                sent.value += 1
-    last.wait_for_publish(60)
-    client.disconnect()
+    with Publisher(port) as fleet:
+        fleet.scan([(accounts()[:SLOW], 10), (accounts()[SLOW:], 2)], seconds, lambda: random.uniform(5, 15))
+    sent.value = fleet.sent
 
 
 class Watcher:
@@ -118,17 +102,21 @@ def with_desk(folder, seconds):
             watcher.run(3)
             cpu_s = time.process_time() - cpu_s
         window.close()
-        return sent.value, *read_back(desk), watcher.longest_s, cpu_s / seconds, memory_mb
+        return sent.value, *count_stored(desk.db.path), watcher.longest_s, cpu_s / seconds, memory_mb
 
 
-def read_back(desk):
+def count_stored(path):
     """How many site samples the history holds, and the bytes that they take."""
     from derdesk.market.telemetry.samples import SAMPLE
     from derdesk.store.telemetry.packing import unpack
 
     stored = size = 0
-    for (packed,) in desk.db.execute("SELECT samples FROM telemetry_samples WHERE block >= 0"):
-        stored, size = stored + len(unpack(packed, SAMPLE)), size + len(packed)
+    with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as db:
+        for (packed,) in db.execute(
+            "SELECT samples FROM telemetry_samples WHERE block >= 0"
+            " UNION ALL SELECT samples FROM telemetry_journal WHERE computed = 0"
+        ):
+            stored, size = stored + len(unpack(packed, SAMPLE)), size + len(packed)
     return stored, size / stored
 
 
@@ -146,8 +134,8 @@ def baseline_bytes(folder, count):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="the whole fleet for one minute, not ten")
-    seconds = 70 if parser.parse_args().quick else 600
+    parser.add_argument("--full", action="store_true", help="for ten minutes, not one")
+    seconds = 600 if parser.parse_args().full else 60
     with tempfile.TemporaryDirectory() as name:
         os.environ["DERDESK_HOME"] = name
         sent, stored, size, stall_s, cpu, memory_mb = with_desk(Path(name), seconds)
