@@ -71,7 +71,9 @@ def measure(app, sites, scan_s, seconds):
         env = {"DERDESK_HOME": name, "DERDESK_DB": str(path)}
         run_in(app, "-c", _PREPARE, path, broker.url, sites, scan_s, env=env)
         command = [sys.executable, "-m", "derdesk", "watch"]
-        watch = psutil.Popen(command, cwd=app.parent, env=environment_for(app) | env, stdout=subprocess.DEVNULL)
+        watch = psutil.Popen(
+            command, cwd=app.parent, env=environment_for(app) | env, stdout=subprocess.DEVNULL
+        )
         try:
             wait_until_idle(watch, path)
             before_s = children_cpu_s() + sum(watch.cpu_times()[:2])
@@ -91,7 +93,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--full", action="store_true", help="100,000 sites for ten minutes, on both versions")
     is_full = parser.parse_args().full
-    print("| Sites | Version | Sent | Stored | A CPU second | Outage rows | Memory |\n|---|---|---|---|---|---|---|")
+    print(
+        "| Sites | Version | Sent | Stored | A CPU second | Outage rows | Memory |\n|---|---|---|---|---|---|---|"
+    )
     with released_source() as released:
         runs = [("0.1.0", released, 8000, 2, 8), ("This", CURRENT, 8000, 2, 8)]
         runs += [("0.1.0", released, 100_000, 10, 600)] * is_full

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -20,6 +21,8 @@ T = TypeVar("T")
 
 # No DER comes near a gigawatt: such a value is a fault code or a slip.
 MOST_KW = 1e6
+# A feed that has not caught up with its source for this long is overloaded.
+OVERLOADED_S = 10.0
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.25, 10.0
 # Gentle, so that a broker which starts late or restarts is found within about a second.
 _RETRY_GROWTH = 1.05
@@ -82,7 +85,7 @@ class TelemetryFeed(ABC):
 
     `refused` says, by account, why the latest setpoint did not go.
 
-    `received` counts the messages whose readings have been queued. The owner sets `stored` to an earlier
+    `received` counts the messages whose readings have been queued. The owner gives `note_stored` an earlier
     value of it once those are safe, and only then is a broker told. `remark` is shown by a test.
     """
 
@@ -101,6 +104,7 @@ class TelemetryFeed(ABC):
         # Asked as setpoints leave, since another process may have taken over while they waited.
         self.may_steer: Callable[[], bool] = lambda: True
         self._now = now
+        self._caught_up_s: float | None = None
         self._setpoints: deque[Setpoint] = deque()
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._keep_connected, name=f"feed {source.name}", daemon=True)
@@ -111,6 +115,19 @@ class TelemetryFeed(ABC):
         if not refused:
             return ""
         return f"No setpoint goes to account {listed(sorted(refused), 3)}: {refused[min(refused)]}."
+
+    @property
+    def behind_s(self) -> float:
+        """The time since nothing was waiting to be read. Only a source that queues samples can be behind."""
+        since_s = self._caught_up_s
+        return 0.0 if since_s is None else time.monotonic() - since_s
+
+    @property
+    def is_overloaded(self) -> bool:
+        return self.behind_s >= OVERLOADED_S
+
+    def note_stored(self, received: int) -> None:
+        self.stored = received
 
     def start(self) -> None:
         self._thread.start()
@@ -152,6 +169,6 @@ class TelemetryFeed(ABC):
                 log.exception("Reading %s failed", self.source.name)
                 self.problem = f"Reading {self.source.url} failed: {error}."
             pause_s = _FIRST_RETRY_S if self.connected else min(_RETRY_GROWTH * pause_s, _LONGEST_RETRY_S)
-            self.connected = False
+            self.connected, self._caught_up_s = False, None
             self._setpoints.clear()
             self._stop.wait(pause_s)

@@ -1,11 +1,11 @@
 """The acknowledgements that an MQTT connection owes, held back until their samples are stored."""
 
 from collections import deque
+from math import inf
 
 # A broker stops sending when its window of unacknowledged messages is full, and does not say how wide that
 # is. No broker's default is narrower than this.
 _NARROWEST = 10
-_WIDEST_GUESSED = 1000
 _QUIET_S = 0.3
 _STALLED_S = 2.0
 _REFILLS = 3
@@ -25,6 +25,11 @@ class HeldReceipts:
         self._highest = self._refills = 0
         self._heard_s = 0.0
         self._eased_s: float | None = None
+        self._full_s = -inf
+
+    def is_broker_waiting(self, now_s: float) -> bool:
+        """Whether the window has just been full, so that more may wait though nothing has come."""
+        return now_s - self._full_s < _QUIET_S
 
     def hold(self, number: int, message_id: int, now_s: float) -> None:
         """`number` counts the feed's messages, in order of arrival."""
@@ -38,15 +43,17 @@ class HeldReceipts:
             if self._refills >= _REFILLS:
                 self.most = min(self.most, self._highest // 2)
 
-    def take_due(self, stored: int, now_s: float) -> list[int]:
-        """The ids to acknowledge now, given the number of the last message that is stored."""
+    def take_due(self, stored: int, now_s: float) -> list[tuple[int, int]]:
+        """The numbers and ids to acknowledge now, given the number of the last message that is stored."""
         held, due = self._held, []
-        may_be_full = _NARROWEST <= len(held) == self._highest <= _WIDEST_GUESSED
+        may_be_full = _NARROWEST <= len(held) == self._highest
+        if may_be_full and len(held) >= 2 * self.most > 0:
+            self._full_s = now_s
         while held and (held[0][0] <= stored or len(held) > self.most):
-            due.append(held.popleft()[1])
+            due.append(held.popleft())
         if may_be_full:
             if not due and now_s - self._heard_s >= (_QUIET_S if self._refills else _STALLED_S):
-                due.append(held.popleft()[1])  # the only way to learn whether the broker is waiting
+                due.append(held.popleft())  # the only way to learn whether the broker is waiting
             if due:
                 self._eased_s = now_s
         return due

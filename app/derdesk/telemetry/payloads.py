@@ -47,7 +47,7 @@ class PayloadReader:
         levels = re.sub(r"^\$share/[^/]+/", "", layout.topic).split("/")
         self._account_level = levels.index(ACCOUNT) if ACCOUNT in levels else 0
 
-    def read(self, topic: str, payload: bytes, now_ms: int) -> list[DeviceReading]:
+    def read(self, topic: str, payload: bytes | bytearray, now_ms: int) -> list[DeviceReading]:
         """A payload is one sample or a list of them. A list is taken or refused whole."""
         if len(payload) > MOST_BYTES:
             raise MalformedPayloadError(f"it is over {MOST_BYTES:,} bytes")

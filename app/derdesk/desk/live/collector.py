@@ -194,7 +194,7 @@ class TelemetryCollector:
                     known = samples[samples["series"] < len(before_ms)]
                     missed = count_missed(known, before_ms, (left_ms, feed.back_ms), 1000 * source.scan_s)
                     self._intake.counts[source.name, MessageOutcome.MISSED] += missed
-            self._recorder.after_storing(partial(setattr, feed, "stored", received))
+            self._recorder.after_storing(partial(feed.note_stored, received))
             if refusals := drain(feed.malformed):
                 self._intake.counts[source.name, MessageOutcome.MALFORMED] += len(refusals)
                 self._refusals[source.name] = refusals[-1]

@@ -35,7 +35,10 @@ def make_feed(
     def find_password() -> str:
         return password or read_secret(broker_password(source), ask=False) or ""
 
-    return MqttFeed(source, desk.now, find_password, client_id if lasting else "")
+    if not lasting:
+        return MqttFeed(source, desk.now, find_password)
+    spool = desk.db.path.with_name(f"{desk.db.path.name}-unsaved-{client_id[-8:]}")
+    return MqttFeed(source, desk.now, find_password, client_id, spool)
 
 
 class FeedManager:
