@@ -93,9 +93,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--full", action="store_true", help="100,000 sites for ten minutes, on both versions")
     is_full = parser.parse_args().full
-    print(
-        "| Sites | Version | Sent | Stored | A CPU second | Outage rows | Memory |\n|---|---|---|---|---|---|---|"
-    )
+    print("| Sites | Version | Sent | Stored | A CPU second | Outage rows | Memory |\n" + "|---" * 7 + "|")
     with released_source() as released:
         runs = [("0.1.0", released, 8000, 2, 8), ("This", CURRENT, 8000, 2, 8)]
         runs += [("0.1.0", released, 100_000, 10, 600)] * is_full

@@ -73,7 +73,7 @@ class MqttFeed(TelemetryFeed):
         self._spool = ReadingSpool(spool) if spool else None
         # Readings that only the broker could give again, each lot after the number of its last message.
         self._unkept: deque[tuple[int, list[DeviceReading]]] = deque()
-        self._kept = 0
+        self._kept = self._unkept_count = 0
 
     def note_stored(self, received: int) -> None:
         super().note_stored(received)
@@ -129,10 +129,11 @@ class MqttFeed(TelemetryFeed):
     def _acknowledge(self, client: BulkClient) -> None:
         stored = self.stored
         while self._unkept and self._unkept[0][0] <= stored:
-            self._unkept.popleft()
+            self._unkept_count -= len(self._unkept.popleft()[1])
         due = self._receipts.take_due(stored, time.monotonic())
-        if self._spool and due and due[-1][0] > max(stored, self._kept):
-            self._kept = self.received
+        is_early = bool(due) and due[-1][0] > max(stored, self._kept)
+        if self._spool and (is_early or self._unkept_count >= MOST_WAITING):
+            self._kept, self._unkept_count = self.received, 0
             self._spool.keep([reading for _, lot in drain(self._unkept) for reading in lot], self._kept)
         client.acknowledge([message_id for _, message_id in due])
 
@@ -234,6 +235,7 @@ class MqttFeed(TelemetryFeed):
         self._heard_ms = now_ms
         if owed and self._spool:
             self._unkept.append((self.received, owed))
+            self._unkept_count += len(owed)
 
     def _read_undated(self, topic: str, payload: bytearray) -> list[DeviceReading]:
         """Out of a backlog it could be any age, like one that is retained or sent again."""

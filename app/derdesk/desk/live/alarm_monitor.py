@@ -12,6 +12,7 @@ from derdesk.base.wording import counted, listed
 from derdesk.desk.alarms import forget_unstored, show_unstored, store_alarms
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.alarms import alarm_key
+from derdesk.desk.live.backlog import describe_overload
 from derdesk.desk.live.dispatch import DispatchPlan
 from derdesk.desk.live.event_progress import event_progress
 from derdesk.desk.live.fleet_state import FleetState
@@ -35,6 +36,7 @@ LIMIT_GRACE = timedelta(seconds=60)
 _MOST_SEPARATE_ALARMS = 3
 # A shortfall under this share of the instruction is the noise in the readings.
 _SHORT_SHARE = 0.005
+_OVERLOADED = "Overloaded"
 
 
 class AlarmMonitor:
@@ -70,6 +72,10 @@ class AlarmMonitor:
             down = {name: now for name, health in healths.items() if not health.connected and health.problem}
             back = [name for name in self._open[kind] if name not in healths or healths[name].connected]
             self._log(kind, down, dict.fromkeys(back, now))
+        if any(health.overloaded for health in picture.sources.values()):
+            self._log(TelemetryOutageKind.DESK, {_OVERLOADED: now}, {})
+        elif _OVERLOADED in self._open[TelemetryOutageKind.DESK]:
+            self._log(TelemetryOutageKind.DESK, {}, {_OVERLOADED: now})
 
     def update_alarms(
         self,
@@ -83,6 +89,7 @@ class AlarmMonitor:
             *self._connection_alarms(TelemetryOutageKind.SOURCE, picture.sources),
             *self._connection_alarms(TelemetryOutageKind.LINK, picture.masters),
             *_refusal_alarms(picture.sources),
+            *_overload_alarms(picture.sources),
             *_stale_alarms(assessment),
             *self._lasting(list(_limit_alarms(assessment, calls, rules)), assessment.at),
             *_shortfall_alarms(plans),
@@ -189,6 +196,12 @@ def _refusal_alarms(sources: Mapping[str, FeedHealth]) -> Iterator[Alarm]:
         yield Alarm(key=f"{ALARM_PREFIX}refused:{name}", text=text, severity=Severity.ERROR, link=link)
 
 
+def _overload_alarms(sources: Mapping[str, FeedHealth]) -> Iterator[Alarm]:
+    if names := [name for name, health in sources.items() if health.overloaded]:
+        text, link = describe_overload(names), Link("live", {"tab": "sources"})
+        yield Alarm(key=f"{ALARM_PREFIX}overload", text=text, severity=Severity.ERROR, link=link)
+
+
 def _stale_alarms(assessment: FleetState) -> Iterator[Alarm]:
     """For aggregations that have lost sites. One that was never set up is a task on Today instead."""
     fleet = assessment.fleet
@@ -204,7 +217,7 @@ def _stale_alarms(assessment: FleetState) -> Iterator[Alarm]:
         yield Alarm(key=f"{ALARM_PREFIX}stale", text=text, link=Link("live"))
         return
     for aggregation, value in stale:
-        silent = f"{value.expected - value.reporting:,} of {counted(value.expected, 'site')}"
+        silent = f"{value.silent:,} of {counted(value.expected, 'site')}"
         yield Alarm(
             key=f"{ALARM_PREFIX}stale:{aggregation.id}",
             text=f"Telemetry is stale for {aggregation.name}: {silent} not reporting.",

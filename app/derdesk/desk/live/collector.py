@@ -12,6 +12,7 @@ from derdesk.base.errors import StorageError
 from derdesk.desk.desk import Desk
 from derdesk.desk.failures import explain_failure
 from derdesk.desk.live.alarm_monitor import AlarmMonitor
+from derdesk.desk.live.backlog import BacklogWatch
 from derdesk.desk.live.calls import read_calls
 from derdesk.desk.live.controller import DispatchController
 from derdesk.desk.live.feeds import FeedManager
@@ -81,7 +82,8 @@ class TelemetryCollector:
         self._intake = SampleIntake(desk, series)
         self.feeds = feeds
         self._link = Dnp3LinkService(desk)
-        self._assessor = FleetEstimator(desk, self._intake)
+        self._backlog = BacklogWatch(desk)
+        self._assessor = FleetEstimator(desk, self._intake, self._backlog)
         self._controller = DispatchController(desk, self.feeds, self._intake.source_of)
         self._recorder = TelemetryRecorder(desk, self._intake, series, self.writes)
         self._alarms = AlarmMonitor(desk, self.writes)
@@ -101,6 +103,7 @@ class TelemetryCollector:
         self.writes.show_state()
         revisions = self._desk.revisions()
         self._follow_changes(revisions)
+        self._backlog.update(self.feeds.running, self._rules.number("telemetry.missed_scans"))
         self._gather(self.feeds.running.values())
         if self._is_settling():
             self._recorder.write(None, None)
@@ -220,7 +223,8 @@ class TelemetryCollector:
         """A refusal no longer matters once the site reports on another source."""
         refused = sorted(each for each in feed.refused.copy() if self._intake.source_of.get(each) == name)
         problem = feed.problem or (feed.setpoint_problem if refused else "")
-        return FeedHealth(feed.connected, problem, self._refusals.get(name, ""), refused)
+        is_overloaded = name in self._backlog.overloaded
+        return FeedHealth(feed.connected, problem, self._refusals.get(name, ""), refused, is_overloaded)
 
     def _is_settling(self) -> bool:
         then, then_s, setting = self._last_round

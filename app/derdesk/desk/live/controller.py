@@ -24,6 +24,7 @@ from derdesk.market.meter.meters import measuring_point
 from derdesk.market.sellable import LeftOut
 from derdesk.market.telemetry.dispatch import DispatchInputs
 from derdesk.market.telemetry.following import ControlFeedback
+from derdesk.market.telemetry.samples import Quality
 from derdesk.market.telemetry.snapshot import FeedResponse, LiveSnapshot, PjmSignals
 from derdesk.telemetry.feed import Setpoint
 
@@ -138,7 +139,9 @@ class DispatchController:
 
     def _reach(self, assessment: FleetState, aggregation: int, refused: Collection[str]) -> ControllableSites:
         positions = assessment.positions(aggregation)
-        states = assessment.sites[positions][["quality", "soc_percent", "supply_kw"]].tolist()
+        own = assessment.sites[positions]
+        own["quality"][assessment.delayed[positions]] = Quality.GOOD  # unseen, but still in reach
+        states = own[["quality", "soc_percent", "supply_kw"]].tolist()
         sites = (
             (assessment.fleet.sites[at].account, *state) for at, state in zip(positions, states, strict=True)
         )

@@ -185,7 +185,12 @@ def plan_dispatch(desk: Desk, name: str, target_kw: float | None = None) -> Disp
     rows = site_rows(desk, aggregation)
     is_known = picture.at is not None and any(row.heard_at for row in rows)
     states = (
-        (row.account, row.quality, nan if row.soc_percent is None else row.soc_percent, row.supply_kw or 0.0)
+        (
+            row.account,
+            Quality.GOOD if row.is_delayed else row.quality,
+            nan if row.soc_percent is None else row.soc_percent,
+            row.supply_kw or 0.0,
+        )
         if is_known
         else (row.account, Quality.GOOD, nan, 0.0)
         for row in rows

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derdesk.desk.desk import Desk
+from derdesk.desk.live.backlog import BacklogWatch
 from derdesk.desk.live.baselines import LiveBaselines
 from derdesk.desk.live.intake import SampleIntake
 from derdesk.desk.queries.telemetry import to_ms
@@ -41,6 +42,8 @@ class FleetState:
 
     `lost` marks sites that were reporting and have now had time to be missed. `feeds` lines up with
     `fleet.feeds`, so it begins with `sites`. `by_hand` has the values that are standing in.
+
+    `delayed` marks sites that were good, and are stale only because the desk is behind with their source.
     """
 
     at: datetime
@@ -50,6 +53,7 @@ class FleetState:
     lost: Mask
     feeds: NDArray[np.void]
     by_hand: Samples
+    delayed: Mask
 
     def positions(self, aggregation: int) -> NDArray[np.int64]:
         """Of the sites of the aggregation at that position."""
@@ -63,8 +67,8 @@ def transit_ms(desk: Desk) -> float:
 class FleetEstimator:
     """Works out the fleet's state from the latest samples."""
 
-    def __init__(self, desk: Desk, intake: SampleIntake) -> None:
-        self._desk, self._intake = desk, intake
+    def __init__(self, desk: Desk, intake: SampleIntake, backlog: BacklogWatch) -> None:
+        self._desk, self._intake, self._backlog = desk, intake, backlog
         self._baselines = LiveBaselines(desk)
         self._linked_since: dict[int, datetime] = {}
         self._listening_since = desk.now()
@@ -99,11 +103,14 @@ class FleetEstimator:
         heard = sites["at_ms"] > now_ms - _FORGOTTEN_MS
         limit_ms = self._silent_after_ms()
         silent = now_ms - feeds["at_ms"] > limit_ms
+        read_ms, excused = self._excuse(feeds, now_ms, limit_ms)
         feeds["quality"][silent & (feeds["at_ms"] > 0)] = Quality.STALE
         feeds["quality"][feeds["at_ms"] == 0] = Quality.BAD
-        had_time = (~silent | (now_ms - to_ms(self._listening_since) > limit_ms))[:count]
-        lost = heard & had_time & (sites["quality"] > Quality.MANUAL)
+        had_time = (~silent | (read_ms - to_ms(self._listening_since) > limit_ms))[:count]
+        lost = heard & had_time & (sites["quality"] > Quality.MANUAL) & ~excused[:count]
         self._stand_in(feeds, [value for value in manual if value.until > now])
+        sound = (feeds["quality"] == Quality.GOOD) | (excused & (feeds["quality"] == Quality.STALE))
+        np.logical_and.at(sound, fleet.taken_from, sound[count:])
         manual_feeds = feeds[feeds["quality"] == Quality.MANUAL]
         series, firsts = np.unique(manual_feeds["series"], return_index=True)
         by_hand = new_samples(series, now_ms, manual_feeds["kw"][firsts], Quality.MANUAL)
@@ -132,7 +139,32 @@ class FleetEstimator:
             replace(value, waiting=True) if waits else value
             for value, waits in zip(values, waiting, strict=True)
         ]
-        return FleetState(now, fleet, sites, values, lost, feeds, by_hand)
+        delayed = missing & sound[:count]
+        state = FleetState(now, fleet, sites, values, lost, feeds, by_hand, delayed)
+        for position in np.flatnonzero(fleet.total(delayed)).tolist():
+            own = state.positions(position)
+            heard_ms = sites["at_ms"][own[delayed[own]]]
+            values[position] = replace(
+                values[position], waiting=False, delayed=len(heard_ms), delayed_from_ms=int(heard_ms.min())
+            )
+        return state
+
+    def _excuse(
+        self, feeds: NDArray[np.void], now_ms: int, limit_ms: NDArray[np.float64]
+    ) -> tuple[NDArray[np.int64], Mask]:
+        """How far each feed's source has been read, and the feeds that were in good order up to then."""
+        if not (backlogs := self._backlog.backlogs):
+            return np.full(len(feeds), now_ms), np.zeros(len(feeds), bool)
+        until_ms = {name: to_ms(backlog.read_until) for name, backlog in backlogs.items()}
+        until_ms[""] = min(until_ms.values())  # a site not heard yet may be on any source
+        names = [self._intake.source_of.get(feed, "") for feed in self.fleet.feeds]
+        read_ms = np.array([until_ms.get(name, now_ms) for name in names], np.int64)
+        was_good = feeds["quality"] == Quality.GOOD
+        # A sample with no time of its own is marked stale as it comes out of a backlog.
+        if undated := {name for name, backlog in backlogs.items() if not backlog.is_dated}:
+            is_undated = np.array([name in undated for name in names], bool)
+            was_good |= is_undated & (feeds["quality"] == Quality.STALE)
+        return read_ms, was_good & (read_ms - feeds["at_ms"] <= limit_ms)
 
     def _silent_after_ms(self) -> NDArray[np.float64]:
         """A few scans: the source's own, or PJM's where that is quicker."""

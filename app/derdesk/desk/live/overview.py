@@ -61,6 +61,8 @@ class LiveAggregationRow:
             return "Not sold"
         if self.value is None or not self.has_telemetry:
             return "No telemetry"
+        if self.value.is_delayed:
+            return "Delayed"
         return "Waiting" if self.value.waiting else self.value.quality.title
 
     @property
@@ -86,6 +88,8 @@ class LiveSourceRow:
 def connection_state(health: FeedHealth | None) -> str:
     if health is None:
         return "Not running"
+    if health.connected and health.overloaded:
+        return "Overloaded"
     return "Connected" if health.connected else "Down" if health.problem else "Connecting"
 
 

@@ -26,6 +26,7 @@ class LiveSiteRow(NamedTuple):
     A silent site keeps its last net load, but supplies None.
 
     `submetered_kw` is the part of that load which its submeters measure, or None while one is silent.
+    `is_delayed` says that it is stale only because the desk is behind.
     """
 
     site: TelemetrySite
@@ -39,6 +40,7 @@ class LiveSiteRow(NamedTuple):
     irradiance_w_m2: float | None = None
     panel_c: float | None = None
     submetered_kw: float | None = 0.0
+    is_delayed: bool = False
 
     @property
     def account(self) -> str:
@@ -56,6 +58,8 @@ class LiveSiteRow(NamedTuple):
 
     @property
     def state(self) -> str:
+        if self.is_delayed:
+            return "Delayed"
         if self.heard_at and self.submetered_kw is None:
             return "Submeter silent"
         return self.quality.title if self.heard_at or self.is_reporting else "Never heard"
@@ -104,4 +108,10 @@ def site_rows(desk: Desk, aggregation: Aggregation) -> list[LiveSiteRow]:
         if site.less:
             kw = [submeter_kw.get(ids.get(feed)) for feed in site.less]
             rows[at] = rows[at]._replace(submetered_kw=None if None in kw else sum(filter(None, kw)))
+    if (states["quality"] == Quality.STALE).any():
+        value = live_picture(desk).values.get(aggregation.id)
+        since = from_stored(value.delayed_from_ms // 1000) if value and value.delayed else None
+        for at, row in enumerate(rows):
+            if since and row.quality is Quality.STALE and row.heard_at and row.heard_at >= since:
+                rows[at] = row._replace(is_delayed=True)
     return rows

@@ -43,7 +43,7 @@ class ResponseWatch:
         if fleet is not self._fleet:
             self._fleet, self._starts = fleet, {}
         self._sites = [fleet.sites[at] for at in positions]
-        self._states = state.sites[positions]
+        self._states, self._delayed = state.sites[positions], state.delayed[positions]
         load_kw = state.sites["kw"].astype(float)
         np.subtract.at(load_kw, fleet.taken_from, state.feeds["kw"][len(fleet.sites) :])
         load_kw = np.where(self._states["quality"] <= Quality.MANUAL, load_kw[positions], np.nan)
@@ -64,29 +64,33 @@ class ResponseWatch:
             self._response_kw = np.where(np.isnan(delivered_kw), supply_kw, delivered_kw)
 
     def judge(self, steered: Collection[str]) -> ControlFeedback:
+        """A site that the desk is behind with stays as it was last judged."""
         errors_kw, others_kw = [], []
         owed_kw, giving_kw, over_kw, reached_kw = {}, {}, {}, {}
-        for site, kw, (at_ms, supply_kw) in zip(
+        for site, measured_kw, is_delayed, (at_ms, supply_kw) in zip(
             self._sites,
             self._response_kw.tolist(),
+            self._delayed.tolist(),
             self._states[["at_ms", "supply_kw"]].tolist(),
             strict=True,
         ):
-            feed = site.account
+            feed, follower = site.account, self._followers.get(site.account)
+            kw = follower.giving_kw if is_delayed and follower else measured_kw
             if isnan(kw):
                 continue
             if feed not in steered:
                 others_kw.append(kw)
                 continue
-            if (follower := self._followers.get(feed)) is None:
+            if follower is None:
                 follower = self._followers[feed] = _follower(site, at_ms / 1000, kw)
-            follower.observe(at_ms / 1000, kw)
+            if not is_delayed:
+                follower.observe(at_ms / 1000, kw)
             reached_kw[feed] = max(min(follower.least_kw, kw), 0)
             if follower.owed_kw is not None:
                 owed_kw[feed], giving_kw[feed] = follower.owed_kw, follower.giving_kw
                 continue
             errors_kw.append(follower.error_kw)
-            if follower.error_kw < 0 and supply_kw > follower.told_kw:
+            if follower.error_kw < 0 and (is_delayed or supply_kw > follower.told_kw):
                 over_kw[feed] = -follower.error_kw
         return ControlFeedback(
             error_kw=fsum(errors_kw),

@@ -129,6 +129,7 @@ class AggregationTelemetry:
     `kw` is None when no site is reporting. `response_kw` is signed throughout, for regulation.
 
     It is `waiting` just after a start, when all that is wrong is that some sites' turn has not come.
+    `delayed` sites are stale only because the desk is behind. None was last heard before `delayed_from_ms`.
     `repeated_kw` comes from sites that an earlier aggregation counts too, as an emergency registration may.
     """
 
@@ -145,16 +146,30 @@ class AggregationTelemetry:
     sampled: bool = False
     waiting: bool = False
     repeated_kw: float = 0.0
+    delayed: int = 0
+    delayed_from_ms: int = 0
+
+    @property
+    def silent(self) -> int:
+        return self.expected - self.reporting - self.delayed
+
+    @property
+    def is_delayed(self) -> bool:
+        """Whether the desk's own backlog is why sites are missing."""
+        return self.delayed > 0 and not self.silent
 
     @property
     def has_problem(self) -> bool:
-        return self.expected > 0 and self.quality > Quality.MANUAL and not self.waiting
+        return self.expected > 0 and self.quality > Quality.MANUAL and not (self.waiting or self.is_delayed)
 
     @property
     def reason(self) -> str:
         """Why the quality is what it is, in a sentence."""
         if not self.expected:
             return "PJM asks for no telemetry, and none has come."
+        if self.delayed:
+            others = f", and {self.silent:,} silent or faulty" if self.silent else ""
+            return f"Left out: {self.delayed:,} of {self.expected:,} sites that the desk is behind with{others}."
         if self.waiting:
             return "Collecting has just begun, and not every site has reported yet."
         if not self.reporting:
@@ -162,8 +177,7 @@ class AggregationTelemetry:
         if self.sampled and not self.without_baseline:
             sites = f"the {self.reporting:,} sites that are reporting"
             return f"Scaled up from {sites}, of a sample of {self.expected:,}."
-        silent = self.expected - self.reporting
-        causes = [f"{silent:,} of {self.expected:,} sites silent or faulty"] if silent else []
+        causes = [f"{self.silent:,} of {self.expected:,} sites silent or faulty"] if self.silent else []
         causes += [f"{self.without_baseline:,} without a baseline"] if self.without_baseline else []
         if causes:
             return f"Left out: {' and '.join(causes)}."

@@ -52,13 +52,14 @@ class PjmSignals:
 @dataclass(frozen=True)
 class FeedHealth:
     """The health of a source, or of one of PJM's masters. `refused` lists the accounts whose setpoint was
-    refused.
+    refused. `overloaded` says that the desk cannot keep up with it.
     """
 
     connected: bool
     problem: str = ""
     last_refusal: str = ""
     refused: list[str] = field(default_factory=list)
+    overloaded: bool = False
 
 
 class FeedResponse(NamedTuple):
