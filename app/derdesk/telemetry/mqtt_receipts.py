@@ -6,6 +6,7 @@ from math import inf
 # A broker stops sending when its window of unacknowledged messages is full, and does not say how wide that
 # is. No broker's default is narrower than this.
 _NARROWEST = 10
+_WIDEST_GUESSED = 30_000
 _QUIET_S = 0.3
 _STALLED_S = 2.0
 _REFILLS = 3
@@ -46,7 +47,7 @@ class HeldReceipts:
     def take_due(self, stored: int, now_s: float) -> list[tuple[int, int]]:
         """The numbers and ids to acknowledge now, given the number of the last message that is stored."""
         held, due = self._held, []
-        may_be_full = _NARROWEST <= len(held) == self._highest
+        may_be_full = _NARROWEST <= len(held) == self._highest <= _WIDEST_GUESSED
         if may_be_full and len(held) >= 2 * self.most > 0:
             self._full_s = now_s
         while held and (held[0][0] <= stored or len(held) > self.most):

@@ -21,10 +21,10 @@ from tests.telemetry.test_feed_faults import running
 MAP = [*SUNS, *model(1, 66, {}), *model(103, 50, {14: 4321, 15: 1}), *model(203, 105, {18: 1200, 22: 2})]
 
 
-def feed_of(broker, scheme="mqtt"):
+def feed_of(broker, scheme="mqtt", spool=None):
     port = broker.tls_port if scheme == "mqtts" else broker.port
     source = TelemetrySource(name="Fleet", scheme=scheme, host="127.0.0.1", port=port)
-    return mqtt.MqttFeed(source, lambda: START, str, "desk")
+    return mqtt.MqttFeed(source, lambda: START, str, "desk", spool)
 
 
 def publish(broker, numbers):
@@ -56,10 +56,40 @@ def test_a_sample_counts_as_stored_only_when_the_database_has_it(bench):
 
 def test_a_narrow_window_does_not_hold_up_live_values(tmp_path, monkeypatch):
     monkeypatch.setattr(mqtt, "_RECEIVE_MOST", 12)
+    monkeypatch.setattr("derdesk.telemetry.mqtt_receipts._STALLED_S", 0.1)
     with Mosquitto(tmp_path) as broker, running(feed_of(broker)) as feed:
         publish(broker, range(100))
         wait_for(lambda: feed.received == 100)
         assert feed.stored == 0
+
+
+@pytest.mark.parametrize("is_v5", [True, False])
+def test_what_a_full_window_acknowledges_early_outlives_a_crash(tmp_path, monkeypatch, is_v5):
+    monkeypatch.setattr(mqtt.MqttFeed, "_speaks_v5", lambda _: is_v5)
+    monkeypatch.setattr(mqtt, "_HELD_V5", 10)
+    spool = tmp_path / "spool"
+    with Mosquitto(tmp_path) as broker:
+        with running(feed_of(broker, spool=spool)) as feed:
+            publish(broker, range(55))
+            wait_for(lambda: feed.received == 55)
+        with next(spool.iterdir()).open("ab") as file:
+            file.write(b'[["cut short",17')
+        with running(feed_of(broker)) as feed:
+            wait_for(lambda: feed.received >= 10)
+            assert feed.readings[0].kw == 45, "the broker has forgotten the rest"
+        with running(feed_of(broker, spool=spool)) as feed:
+            wait_for(lambda: {reading.kw for reading in feed.readings.copy()} == set(range(55)))
+            assert feed.readings[0][:4] == (MILL, 1000 * START.timestamp(), 0, 0)
+        feed.note_stored(feed.received)
+    assert not spool.exists()
+
+
+def test_live_values_come_though_the_spool_cannot_be_written(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(mqtt.MqttFeed, "_speaks_v5", lambda _: False)
+    with Mosquitto(tmp_path) as broker, running(feed_of(broker, spool=tmp_path / "no" / "such")) as feed:
+        publish(broker, range(55))
+        wait_for(lambda: feed.received == 55)
+    assert caplog.text.count("a crash would lose them") == 1
 
 
 def test_what_a_stock_broker_drops_while_the_desk_is_away_is_counted(bench):

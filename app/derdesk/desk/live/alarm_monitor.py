@@ -1,5 +1,6 @@
 """Raises the live alarms, and keeps the log of outages."""
 
+import logging
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -12,7 +13,6 @@ from derdesk.base.wording import counted, listed
 from derdesk.desk.alarms import forget_unstored, show_unstored, store_alarms
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.alarms import alarm_key
-from derdesk.desk.live.backlog import describe_overload
 from derdesk.desk.live.dispatch import DispatchPlan
 from derdesk.desk.live.event_progress import event_progress
 from derdesk.desk.live.fleet_state import FleetState
@@ -29,6 +29,8 @@ from derdesk.store import alarms
 from derdesk.store.columns import from_stored
 from derdesk.store.telemetry import outages
 from derdesk.store.telemetry.outages import TelemetryOutageKind
+
+log = logging.getLogger(__name__)
 
 # A blip that mends itself wakes nobody, and DERs get time to come down to a new limit.
 CONNECTION_GRACE_S = 10.0
@@ -76,6 +78,7 @@ class AlarmMonitor:
             self._log(TelemetryOutageKind.DESK, {_OVERLOADED: now}, {})
         elif _OVERLOADED in self._open[TelemetryOutageKind.DESK]:
             self._log(TelemetryOutageKind.DESK, {}, {_OVERLOADED: now})
+            log.info("The desk has caught up with its telemetry, and is no longer overloaded.")
 
     def update_alarms(
         self,
@@ -198,7 +201,12 @@ def _refusal_alarms(sources: Mapping[str, FeedHealth]) -> Iterator[Alarm]:
 
 def _overload_alarms(sources: Mapping[str, FeedHealth]) -> Iterator[Alarm]:
     if names := [name for name, health in sources.items() if health.overloaded]:
-        text, link = describe_overload(names), Link("live", {"tab": "sources"})
+        text = (
+            f"This desk is overloaded: telemetry from {listed(names, 3)} came faster than it could be read. "
+            "Close other programs, or slow the sites' scan. The sites are not at fault, and setpoints still "
+            "go. This clears once the desk has caught up."
+        )
+        link = Link("live", {"tab": "sources"})
         yield Alarm(key=f"{ALARM_PREFIX}overload", text=text, severity=Severity.ERROR, link=link)
 
 

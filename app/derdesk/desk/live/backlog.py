@@ -1,15 +1,11 @@
 """How far the desk has read each source, so that its own backlog is not blamed on the sites."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
 from derdesk.telemetry.feed import TelemetryFeed
-
-log = logging.getLogger(__name__)
 
 # Less than this is a feed's usual wait for the next message.
 _NOTICED_S = 1.0
@@ -55,15 +51,3 @@ class BacklogWatch:
                 read_until = now - timedelta(seconds=behind_s * self._desk.clock.setting.speed)
                 found[name] = SourceBacklog(read_until, is_overloaded, bool(feed.source.mqtt.time_field))
         self.backlogs = found
-        if self.overloaded and not was_overloaded:
-            log.warning("%s", describe_overload(self.overloaded))
-        elif was_overloaded and not self.overloaded:
-            log.warning("The desk has caught up with its telemetry, and is no longer overloaded.")
-
-
-def describe_overload(names: list[str]) -> str:
-    return (
-        f"This desk is overloaded: telemetry from {listed(names, 3)} came faster than it could be read. "
-        "Close other programs, or slow the sites' scan. The sites are not at fault, and setpoints still go. "
-        "This clears once the desk has caught up."
-    )

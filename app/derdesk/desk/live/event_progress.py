@@ -53,10 +53,13 @@ def _progress(
         delivered_kw = value.kw if value else None
     asks = site_asks(desk, event)
     reporting = {der.site_key for row in rows if row.is_reporting for der in row.site.ders}
+    # The desk's own backlog is no reason to call a site.
+    delayed = {der.site_key for row in rows if row.is_delayed for der in row.site.ders}
     stragglers = [
         LaggingSite(ask.name, ask.account, ask.due_kw if required_kw else None, ask.actual_kw, problem)
         for ask in asks
-        if (problem := _problem(ask, ask.site_key in reporting, is_sampled(aggregation)))
+        if ask.site_key not in delayed
+        and (problem := _problem(ask, ask.site_key in reporting, is_sampled(aggregation)))
     ]
     return EventProgress(
         event=event,

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import repeat
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,10 +19,14 @@ from derdesk.telemetry.feed import DeviceReading
 
 # A device's clock may be this far ahead of ours.
 AHEAD_MS = 120_000
+# What is known of each series. `source` numbers the source that it was last heard on, from 1.
+_FACTS = np.dtype([("in_portfolio", "?"), ("is_ftm", "?"), ("source", "<i4")])
 # A reading this many times a site's rating is a wrong unit or a fault, not power.
 _MOST_TIMES_RATING = 10
 # So that a broker full of other traffic cannot fill the database with accounts.
 _MOST_UNKNOWN_ACCOUNTS = 20_000
+# What is known of each series. `source` numbers the source that it was last heard on, from 1.
+_FACTS = np.dtype([("in_portfolio", "?"), ("is_ftm", "?"), ("source", "<i4")])
 
 
 def is_generation_positive(source: TelemetrySource, ders: Sequence[Der]) -> bool:
@@ -28,8 +34,14 @@ def is_generation_positive(source: TelemetrySource, ders: Sequence[Der]) -> bool
 
     SunSpec's own signs are already net load.
     """
-    if source.sign is not SignConvention.BY_TYPE or source.scheme == "sunspec":
-        return source.sign is SignConvention.GENERATION
+    return _is_all_ftm(ders) if _is_signed_by_type(source) else source.sign is SignConvention.GENERATION
+
+
+def _is_signed_by_type(source: TelemetrySource) -> bool:
+    return source.sign is SignConvention.BY_TYPE and source.scheme != "sunspec"
+
+
+def _is_all_ftm(ders: Sequence[Der]) -> bool:
     return bool(ders) and all(der.resource_type is ResourceType.FTM for der in ders)
 
 
@@ -49,6 +61,8 @@ class SampleIntake:
         self._ders: Mapping[str, Sequence[Der]] = {}
         self._newest_ms = np.zeros(0, np.int64)
         self._most_kw = np.zeros(0)
+        self._facts = np.zeros(0, _FACTS)
+        self._source_numbers: dict[str, int] = {}
         self._told_ms = {name: np.zeros(0) for name in EXTRAS}
         self._stored_until_ms = history.latest_ms(desk.db)
         self._make_room()
@@ -58,11 +72,13 @@ class SampleIntake:
 
     def set_sites(self, ders_by_account: Mapping[str, Sequence[Der]]) -> None:
         self._ders = ders_by_account
-        self._register([account for account in ders_by_account if account])
-        self._most_kw[:] = np.inf
-        for account, ders in ders_by_account.items():
-            if account:
-                self._most_kw[self.ids[account]] = _most_kw(ders)
+        sites = {account: ders for account, ders in ders_by_account.items() if account}
+        self._register(list(sites))
+        series = [self.ids[account] for account in sites]
+        self._most_kw[:], self._facts["in_portfolio"], self._facts["is_ftm"] = np.inf, False, False
+        self._most_kw[series] = list(map(_most_kw, sites.values()))
+        self._facts["in_portfolio"][series] = True
+        self._facts["is_ftm"][series] = list(map(_is_all_ftm, sites.values()))
 
     def take(
         self,
@@ -73,7 +89,7 @@ class SampleIntake:
         ahead_ms: float,
     ) -> Samples:
         """The samples to store. One from the future is kept, as bad, and is never the live value."""
-        samples = self._new(source, self._as_samples(source, self._admitted(source, readings)))
+        samples = self._new(source, self._as_samples(source, readings))
         series, at_ms = samples["series"], samples["at_ms"]
         ahead = at_ms > now_ms + ahead_ms
         samples["quality"][ahead | (np.abs(samples["kw"]) > self._most_kw[series])] = Quality.BAD
@@ -93,24 +109,31 @@ class SampleIntake:
         for name, told_ms in self._told_ms.items():
             self.latest[name][told_ms < extras_before_ms] = np.nan
 
-    def _admitted(self, source: TelemetrySource, readings: list[DeviceReading]) -> list[DeviceReading]:
-        """An account that is not in the portfolio is stored too: its DER may be added tomorrow."""
-        accounts = dict.fromkeys((reading.account for reading in readings), source.name)
-        room = max(len(self._ders) + _MOST_UNKNOWN_ACCOUNTS - len(self.ids), 0)
-        self._register([account for account in accounts if account not in self.ids][:room])
-        self.source_of |= {account: name for account, name in accounts.items() if account in self._ders}
-        unknown = sum(reading.account not in self._ders for reading in readings)
-        self.counts[source.name, MessageOutcome.UNKNOWN_ACCOUNT] += unknown
-        return [reading for reading in readings if reading.account in self.ids]
-
     def _as_samples(self, source: TelemetrySource, readings: list[DeviceReading]) -> Samples:
-        rows = [(self.ids[reading.account], *reading[1:]) for reading in readings]
-        samples = np.array(rows, SAMPLE)
-        flipped = [
-            is_generation_positive(source, self._ders.get(reading.account, ())) for reading in readings
-        ]
+        """An account that is not in the portfolio is stored too: its DER may be added tomorrow."""
+        accounts = [reading[0] for reading in readings]
+        samples = np.zeros(len(readings), SAMPLE)
+        samples["series"] = self._series_of(accounts)
+        for at, name in enumerate((SAMPLE.names or ())[1:], 1):
+            samples[name] = np.fromiter(map(itemgetter(at), readings), SAMPLE[name], len(readings))
+        facts = self._facts[samples["series"]]
+        self.counts[source.name, MessageOutcome.UNKNOWN_ACCOUNT] += int((~facts["in_portfolio"]).sum())
+        number = self._source_numbers.setdefault(source.name, len(self._source_numbers) + 1)
+        moved = np.flatnonzero(facts["in_portfolio"] & (facts["source"] != number))
+        self.source_of |= {accounts[at]: source.name for at in moved.tolist()}
+        self._facts["source"][samples["series"][moved]] = number
+        flipped = facts["is_ftm"] if _is_signed_by_type(source) else is_generation_positive(source, ())
         samples["kw"] = np.where(flipped, 0 - samples["kw"], samples["kw"])
-        return samples
+        return samples[samples["series"] > 0]
+
+    def _series_of(self, accounts: list[str]) -> list[int]:
+        """0 for a new account that there is no room for."""
+        series = list(map(self.ids.get, accounts, repeat(0)))
+        if all(series):
+            return series
+        room = max(len(self._ders) + _MOST_UNKNOWN_ACCOUNTS - len(self.ids), 0)
+        self._register([account for account in dict.fromkeys(accounts) if account not in self.ids][:room])
+        return list(map(self.ids.get, accounts, repeat(0)))
 
     def _new(self, source: TelemetrySource, samples: Samples) -> Samples:
         """Of samples with one site and time, the first stands. Only a doubtful one is looked up."""
@@ -157,6 +180,7 @@ class SampleIntake:
         self.scan_s = np.append(self.scan_s, np.full(len(more), np.inf))
         self._most_kw = np.append(self._most_kw, np.full(len(more), np.inf))
         self._told_ms = {name: np.append(told, np.zeros(len(more))) for name, told in self._told_ms.items()}
+        self._facts = np.append(self._facts, np.zeros(len(more), _FACTS))
         self._newest_ms = np.append(self._newest_ms, np.zeros(len(more), np.int64))
 
 

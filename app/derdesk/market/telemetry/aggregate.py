@@ -169,7 +169,9 @@ class AggregationTelemetry:
             return "PJM asks for no telemetry, and none has come."
         if self.delayed:
             others = f", and {self.silent:,} silent or faulty" if self.silent else ""
-            return f"Left out: {self.delayed:,} of {self.expected:,} sites that the desk is behind with{others}."
+            return (
+                f"Left out: {self.delayed:,} of {self.expected:,} sites that the desk is behind with{others}."
+            )
         if self.waiting:
             return "Collecting has just begun, and not every site has reported yet."
         if not self.reporting:

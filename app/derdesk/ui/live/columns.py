@@ -10,6 +10,8 @@ QUALITY_TONES = {Quality.GOOD: "", Quality.MANUAL: "info", Quality.STALE: "warni
 
 
 def quality_tone(row: LiveAggregationRow) -> str:
+    if row.value and row.value.is_delayed:
+        return "warning"
     return (
         QUALITY_TONES[row.value.quality]
         if row.value and row.has_telemetry and not row.value.waiting
@@ -20,7 +22,9 @@ def quality_tone(row: LiveAggregationRow) -> str:
 def health_tone(health: FeedHealth | None) -> str:
     if health is None:
         return "muted"
-    return "" if not health.problem else "warning" if health.connected else "error"
+    if health.problem:
+        return "warning" if health.connected else "error"
+    return "warning" * health.overloaded
 
 
 def _name(row: LiveAggregationRow) -> str:
