@@ -110,6 +110,32 @@ def time_statement(desk):
     return {**since(began), "dollars": float(sum(each.total for each in found))}
 
 
+def close_months(desk):
+    """The twelve before June, newest first, so that closing one compares no other."""
+    from derdesk.desk.settlement.closing import close_month
+    from derdesk.market.settlement.months import add_months
+
+    for back in range(1, 13):
+        close_month(desk, add_months(given.JUNE, -back), accept_gaps=True)
+    return {}
+
+
+def time_open_month(desk, *, afresh=False):
+    """June with the corrections that it takes in, after a day of July has been imported."""
+    from derdesk.desk.settlement.closing import carried_into
+
+    given.meter(desk, "00000001", given.YESTERDAY, given.YESTERDAY, -5)
+    began = time.perf_counter(), time.process_time()
+    statements.build_statements(desk, given.JUNE)
+    carried = carried_into(desk, given.JUNE, afresh=afresh)
+    return {**since(began), "dollars": float(sum(each.amount for each in carried))}
+
+
+def correct_may(desk):
+    given.meter(desk, "00000001", date(2026, 5, 20), date(2026, 5, 20), -25)
+    return time_open_month(desk)
+
+
 def time_screen(desk):
     """From the click until the list of days is filled in, and until all loading has ended."""
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
@@ -142,6 +168,16 @@ def since(began):
     return {"elapsed": time.perf_counter() - began[0], "processor": time.process_time() - began[1]}
 
 
+JOBS = {
+    "statement": time_statement,
+    "screen": time_screen,
+    "close": close_months,
+    "open": time_open_month,
+    "afresh": lambda desk: time_open_month(desk, afresh=True),
+    "correct": correct_may,
+}
+
+
 def main(job, path, *arguments):
     if job == "build":
         build_desk(Path(path), int(arguments[0]), *map(date.fromisoformat, arguments[1:]))
@@ -150,7 +186,7 @@ def main(job, path, *arguments):
 
     desk = Desk(Path(path))
     desk.clock.set(parse_instant(NOW))
-    found = {"statement": time_statement, "screen": time_screen}[job](desk)
+    found = JOBS[job](desk)
     print(json.dumps({**found, "mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}), flush=True)
     os._exit(0)  # The window is still open.
 

@@ -1,4 +1,4 @@
-"""`derdesk settlement`: statements, what they need from the user, and DR Hub's settlements."""
+"""`derdesk settlement`: statements, what they need from the user, and closing a month."""
 
 from datetime import date
 from decimal import Decimal
@@ -8,24 +8,23 @@ from typing import Annotated, Any
 import typer
 
 from derdesk.base.wording import dollars
-from derdesk.cli import bill
+from derdesk.cli import bill, hub_settlements
 from derdesk.cli.bill import NamedMonth
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
 from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst, Month, only_given, parse_decimal
 from derdesk.cli.portfolio.options import effective_day
-from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries import portfolio
 from derdesk.desk.queries.settlement import find_settled_aggregation
 from derdesk.desk.queries.terms import marked_event_days, terms_of
-from derdesk.desk.settlement import award_days, closing, hub_settlements, terms
+from derdesk.desk.settlement import award_days, closing, terms
 from derdesk.desk.settlement.checklist import month_checklist
 from derdesk.desk.settlement.closing import MonthStatements, sum_adjustments
+from derdesk.desk.settlement.terms import month_or_current
 from derdesk.desk.settlement.workbook import export_statements
 from derdesk.market.baselines.methods import BaselineMethod, parse_method
 from derdesk.market.clock import parse_day, parse_instant, show_instant
 from derdesk.market.portfolio import Aggregation
-from derdesk.market.settlement.comparison import SettlementAction
 from derdesk.market.settlement.lines import MARKET_PRODUCTS
 from derdesk.market.settlement.months import month_end, parse_month, show_days, show_month
 from derdesk.market.settlement.shares import SHARING_METHOD
@@ -35,10 +34,7 @@ from derdesk.market.settlement.units import ZERO
 
 app = new_app("Shadow settlement: what PJM should pay, beside what DR Hub says.")
 app.add_typer(bill.app, name="bill")
-
-Ids = Annotated[
-    list[int], typer.Argument(metavar="ID...", help="DR Hub's settlement ids, as `compare` lists them.")
-]
+app.add_typer(hub_settlements.app)
 
 
 @app.command()
@@ -51,7 +47,7 @@ def statement(
 ) -> None:
     """Work out a month's revenue, by aggregation and by DER. Revenue is positive."""
     with open_desk() as desk:
-        first = _month(desk, month)
+        first = month_or_current(desk, month)
         found = closing.load_month(desk, first, _chosen(desk, name, first))
         if out:
             export_statements(desk, found.statements, out, [*found.adjustments, *found.carried_in])
@@ -183,7 +179,7 @@ def _statement_document(month: MonthStatements, each: Statement, *, with_lines: 
 def checklist(month: Month = None) -> None:
     """List what is still missing before a month is closed."""
     with open_desk() as desk:
-        items = month_checklist(desk, closing.load_month(desk, _month(desk, month)))
+        items = month_checklist(desk, closing.load_month(desk, month_or_current(desk, month)))
     emit(
         {"checklist": [{"check": i.title, "done": not i.missing, "missing": i.missing} for i in items]},
         table(
@@ -253,7 +249,7 @@ def figures(
 ) -> None:
     """Show or enter the figures that PJM posts each month."""
     with open_desk() as desk:
-        first = _month(desk, month)
+        first = month_or_current(desk, month)
         if threshold is not None or deviation_rate is not None:
             terms.save_month_figures(
                 desk, first, terms.MonthFigures(_decimal(threshold), _decimal(deviation_rate))
@@ -374,87 +370,6 @@ def unflag(flag_id: Annotated[int, typer.Argument(metavar="ID", help="As `flags`
     with open_desk() as desk:
         removed = terms.unflag_retail_hours(desk, flag_id)
     emit({"id": flag_id}, f"Removed the flag on {removed.text}.")
-
-
-@app.command()
-def download(month: Month = None) -> None:
-    """Download a month's settlements from DR Hub."""
-    with open_desk() as desk:
-        first = _month(desk, month)
-        result = hub_settlements.download_settlements(desk, first, month_end(first))
-    emit(
-        {"settlements": result.found, "changed": result.changed, "unknown_registrations": result.strangers},
-        result.text,
-    )
-
-
-@app.command()
-def compare(name: AggregationOrAll = None, month: Month = None) -> None:
-    """Set the downloaded settlements beside our own figures."""
-    with open_desk() as desk:
-        first = _month(desk, month)
-        aggregation = find_settled_aggregation(desk, name, first, month_end(first)) if name else None
-        found = hub_settlements.checked_settlements(desk, first, month_end(first))
-    _show_checked([each for each in found if aggregation is None or each.aggregation.id == aggregation.id])
-
-
-def _show_checked(found: list[hub_settlements.CheckedSettlement]) -> None:
-    documents = [
-        {
-            "id": each.settlement.id,
-            "aggregation": each.aggregation.name,
-            "day": each.settlement.day,
-            "status": each.settlement.status,
-            "finding": each.finding,
-            "difference": each.comparison.dollars,
-            "hours": [
-                {"start": row.hour.start, "hour_ending": row.hour.hour_ending}
-                | {key: value for key, value in vars(row).items() if key != "hour"}
-                for row in each.comparison.hours
-            ],
-        }
-        for each in found
-    ]
-    rows = [
-        [e.settlement.id, e.aggregation.name, e.settlement.day, e.settlement.status_label, e.finding]
-        for e in found
-    ]
-    empty = "None has been downloaded for that month. Run: derdesk settlement download"
-    emit(
-        {"settlements": documents},
-        table(["Id", "Aggregation", "Day", "Status", "Finding"], rows, empty=empty),
-    )
-
-
-@app.command()
-def submit(ids: Ids) -> None:
-    """Submit settlements in DR Hub."""
-    _take_step(ids, SettlementAction.SUBMIT)
-
-
-@app.command()
-def dispute(
-    ids: Ids, comment: Annotated[str, typer.Option(help="Why, for PJM and the EDC to read.")]
-) -> None:
-    """Dispute settlements in DR Hub."""
-    _take_step(ids, SettlementAction.DISPUTE, comment)
-
-
-@app.command()
-def withdraw(ids: Ids) -> None:
-    """Withdraw submitted settlements."""
-    _take_step(ids, SettlementAction.WITHDRAW)
-
-
-def _take_step(ids: list[int], step: SettlementAction, comment: str = "") -> None:
-    with open_desk() as desk:
-        messages = hub_settlements.take_step(desk, ids, step, comment)
-        _show_checked([hub_settlements.checked_settlement(desk, settlement_id) for settlement_id in ids])
-    outbox.require_accepted(messages)
-
-
-def _month(desk: Desk, text: str | None) -> date:
-    return terms.current_month(desk) if text is None else parse_month(text)
 
 
 def _decimal(text: str | None) -> Decimal | None:

@@ -1,6 +1,6 @@
 """Events, and the documents in which DR Hub announced them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 from derdesk.market.events import COMPLIANCE_RECORD, FEEDS, SOURCES, Event, EventKind, EventSource
@@ -36,10 +36,23 @@ def from_source(db: Database, source: EventSource, source_id: str) -> list[Event
     return _where(db, "source = ? AND source_id = ?", [source.key, source_id])
 
 
-def list_overlapping(db: Database, start: datetime, end: datetime) -> list[Event]:
+def list_overlapping(
+    db: Database,
+    start: datetime,
+    end: datetime,
+    aggregation_id: int | None = None,
+    kinds: Iterable[EventKind] | None = None,
+) -> list[Event]:
     """Those notified before `end` that had not ended by `start`, cancelled ones too."""
-    condition = "notified_at < ? AND (end_at IS NULL OR end_at > ?)"
-    return _where(db, condition, [end.timestamp(), start.timestamp()])
+    conditions: dict[str, object] = {
+        "notified_at < ?": end.timestamp(),
+        "(end_at IS NULL OR end_at > ?)": start.timestamp(),
+    }
+    if aggregation_id is not None:
+        conditions["aggregation_id = ?"] = aggregation_id
+    if kinds is not None:
+        conditions["kind IN ?"] = [kind.value for kind in kinds]
+    return _where(db, " AND ".join(conditions), list(conditions.values()))
 
 
 def outside_portfolio(db: Database) -> list[Event]:

@@ -279,5 +279,4 @@ class DeskProgramData:
 
     def load_management_records(self, start: datetime, end: datetime) -> Sequence[MeasuredEvent]:
         kinds = (EventKind.LOAD_MANAGEMENT, EventKind.LOAD_MANAGEMENT_TEST)
-        events = (event for event in events_between(self.desk, start, end) if event.kind in kinds)
-        return self.find_records(self.desk, events)
+        return self.find_records(self.desk, events_between(self.desk, start, end, kinds=kinds))

@@ -9,9 +9,9 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.ids import is_possible_id
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.desk.queries.sellable import sellables
-from derdesk.market.events import Event
+from derdesk.market.events import Event, EventKind
 from derdesk.market.portfolio import ParticipationModel
-from derdesk.market.programs.registry import program_of
+from derdesk.market.programs.registry import PROGRAMS
 from derdesk.store import events
 
 
@@ -23,17 +23,15 @@ def event_by_id(desk: Desk, event_id: int) -> Event:
 
 
 def events_between(
-    desk: Desk, start: datetime, end: datetime, aggregation_id: int | None = None
+    desk: Desk,
+    start: datetime,
+    end: datetime,
+    aggregation_id: int | None = None,
+    kinds: Iterable[EventKind] | None = None,
 ) -> list[Event]:
     """The events that touch the span, counting from their notification, oldest first. None is cancelled."""
-    return _named(
-        desk,
-        (
-            event
-            for event in events.list_overlapping(desk.db, start, end)
-            if not event.cancelled and aggregation_id in (None, event.aggregation_id)
-        ),
-    )
+    found = events.list_overlapping(desk.db, start, end, aggregation_id, kinds)
+    return _named(desk, [event for event in found if not event.cancelled]) if found else []
 
 
 def reserve_removals(
@@ -43,10 +41,10 @@ def reserve_removals(
 
     An event is given once more for each economic DR aggregation that shares a site with the one called [D].
     """
+    kinds = [kind for kind, program in PROGRAMS.items() if program.removes_reserves]
     return [
         replace(event, aggregation_id=owner)
-        for event in events_between(desk, start, end)
-        if program_of(event).removes_reserves
+        for event in events_between(desk, start, end, kinds=kinds)
         for owner in (event.aggregation_id, *_sharing_sites(desk, event))
         if aggregation_id in (None, owner)
     ]

@@ -47,7 +47,7 @@ def net_load(desk: Desk, accounts: Sequence[str], start: datetime, end: datetime
 
 def contested_accounts(desk: Desk, day: date) -> set[str]:
     """The account numbers that two EDCs' sites are both sold under. Their readings could be either's."""
-    if not (twins := _accounts_of_two_sites(portfolio(desk, day))):
+    if not (twins := accounts_of_two_sites(portfolio(desk, day))):
         return set()
     from derdesk.desk.queries.sellable import sellables  # seldom needed, and slow to load
 
@@ -65,13 +65,13 @@ def _at_two_sites(ders: Iterable[Der]) -> set[str]:
 
 
 @lru_cache(maxsize=8)
-def _accounts_of_two_sites(held: Portfolio) -> set[str]:
+def accounts_of_two_sites(held: Portfolio) -> set[str]:
     return _at_two_sites(held.records[DER.table].values())
 
 
 def _blank_contested(desk: Desk, loads: Loads) -> None:
     for first, last, held in portfolio_spans(desk, operating_day(loads.start), operating_day(loads.end)):
-        twins = _accounts_of_two_sites(held)
+        twins = accounts_of_two_sites(held)
         points = enumerate(loads.accounts if twins else ())
         rows = {row: account for row, point in points if (account := split_point(point)[0]) in twins}
         for day in days_between(first, last) if rows else ():

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries import calls
-from derdesk.desk.queries.loads import contested_accounts, point_loads
+from derdesk.desk.queries.loads import accounts_of_two_sites, contested_accounts, point_loads
 from derdesk.desk.queries.outages import exclusions_between
 from derdesk.desk.queries.portfolio import portfolio, portfolio_spans
 from derdesk.desk.queries.sellable import sellable
@@ -99,8 +99,16 @@ class SettlementInputs:
 
     def contested_accounts(self, day: date) -> list[str]:
         """Those of its accounts whose readings count for no site that day."""
+        if not self._has_twin_accounts:
+            return []
         contested = contested_accounts(self.desk, day)
         return sorted(contested & {der.account for der in self.sites(day).ders}) if contested else []
+
+    @cached_property
+    def _has_twin_accounts(self) -> bool:
+        return any(
+            accounts_of_two_sites(held) for *_, held in portfolio_spans(self.desk, self.first, self.last)
+        )
 
     @cached_property
     def schedule(self) -> EnergySchedule:

@@ -1,15 +1,18 @@
 """Closing and reopening a month, and a month's figures whether it is open or closed."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 
-from derdesk.base.errors import InputError
+from derdesk.base.errors import InputError, StorageError
 from derdesk.base.progress import Progress
 from derdesk.base.wording import counted, dollars
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.portfolio import portfolio
+from derdesk.desk.queries.settlement import settled_aggregations
+from derdesk.desk.settlement.input_digests import digest_inputs
 from derdesk.desk.settlement.statements import build_statements
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.closing import (
@@ -72,7 +75,10 @@ def load_month(
     closing, carried = closed_months(desk).get(month), carried_into(desk, month, chosen)
     if closing is None:
         return MonthStatements(month, None, build_statements(desk, month, chosen, progress), (), carried)
-    return MonthStatements(month, closing, *_compare_with_today(desk, month, chosen, progress), carried)
+    adjustments = _find_adjustments(desk, [closing], chosen, progress)[month]
+    return MonthStatements(
+        month, closing, list(_closed_statements(desk, month, chosen).values()), adjustments, carried
+    )
 
 
 def site_shares(desk: Desk, month: date, progress: Progress | None = None) -> list[SiteShare]:
@@ -81,45 +87,92 @@ def site_shares(desk: Desk, month: date, progress: Progress | None = None) -> li
     return own + [share for each in carried_into(desk, month) for share in each.shares]
 
 
-def _compare_with_today(
-    desk: Desk, month: date, chosen: Sequence[Aggregation], progress: Progress | None = None
-) -> tuple[list[Statement], list[Adjustment]]:
-    """An aggregation that only one side has counts as nothing on the other."""
+def _find_adjustments(
+    desk: Desk,
+    closings: Sequence[Closing],
+    chosen: Sequence[Aggregation],
+    progress: Progress | None = None,
+    *,
+    afresh: bool = False,
+) -> dict[date, list[Adjustment]]:
+    """By month, today's figures less the closed ones.
+
+    Unless `afresh`, a month is not worked out again while its inputs are as they were the last time.
+    """
+    digests = digest_inputs(desk, [each.month for each in closings])
+    wanted, found, compared = {each.id for each in chosen}, {}, {}
+    for closing in closings:
+        digest = digests.get(closing.month)
+        kept = stored.find_check(desk.db, closing.id, digest) if digest and not afresh else None
+        if kept is None:
+            kept = _compare_with_today(desk, closing.month, chosen, progress)
+            if not chosen:
+                compared[closing] = kept
+        found[closing.month] = [each for each in kept if not wanted or each.aggregation_id in wanted]
+    _save_checks(desk, compared, digests)
+    return found
+
+
+def _save_checks(
+    desk: Desk, compared: Mapping[Closing, Sequence[Adjustment]], before: Mapping[date, str]
+) -> None:
+    """Only of months whose inputs did not change meanwhile. It saves time and no more, so it may fail."""
+    if desk.read_only:
+        return
+    after = digest_inputs(desk, [each.month for each in compared if each.month in before])
+    for closing, adjustments in compared.items():
+        if (digest := after.get(closing.month)) and digest == before[closing.month]:
+            with suppress(StorageError), desk.transaction():
+                stored.save_check(desk.db, closing.id, digest, adjustments)
+
+
+def _closed_statements(desk: Desk, month: date, chosen: Sequence[Aggregation]) -> dict[int, Statement]:
+    """By aggregation id. One that was not in the month when it was closed stands at nothing."""
     wanted = {each.id for each in chosen}
     closed = {
         each.aggregation.id: each
         for each in statements_of(desk, month)
         if not wanted or each.aggregation.id in wanted
     }
+    for each in chosen or settled_aggregations(desk, month, month_end(month)):
+        closed.setdefault(each.id, Statement(aggregation=each, month=month))
+    return closed
+
+
+def _compare_with_today(
+    desk: Desk, month: date, chosen: Sequence[Aggregation], progress: Progress | None
+) -> list[Adjustment]:
+    """An aggregation that is no longer in the month counts as nothing today."""
     today = {each.aggregation.id: each for each in build_statements(desk, month, chosen, progress)}
-    for one, other in ((closed, today), (today, closed)):
-        one.update(
-            {
-                key: Statement(aggregation=each.aggregation, month=month)
-                for key, each in other.items()
-                if key not in one
-            }
-        )
     rules = desk.rule_book()
-    found = (find_adjustment(each, today[key], rules) for key, each in closed.items())
-    return list(closed.values()), [each for each in found if each.shares]
+    found = (
+        find_adjustment(each, today.get(key) or Statement(aggregation=each.aggregation, month=month), rules)
+        for key, each in _closed_statements(desk, month, chosen).items()
+    )
+    return [each for each in found if each.shares]
 
 
-def carried_into(desk: Desk, month: date, chosen: Sequence[Aggregation] = ()) -> list[Adjustment]:
+def carried_into(
+    desk: Desk, month: date, chosen: Sequence[Aggregation] = (), *, afresh: bool = False
+) -> list[Adjustment]:
     """The corrections to earlier months that this one takes in.
 
     An open month takes those of the closed months just before it, less what other months have taken.
     """
     closings, wanted = closed_months(desk), {each.id for each in chosen}
-    found = stored.list_carried_in(desk.db, closings[month].id) if month in closings else []
-    earlier = month
-    while month not in closings and (earlier := add_months(earlier, -1)) in closings:
-        found = _not_yet_carried(desk, earlier, chosen) + found
+    if month in closings:
+        found = stored.list_carried_in(desk.db, closings[month].id)
+    else:
+        run: list[Closing] = []
+        while closing := closings.get(add_months(month, -len(run) - 1)):
+            run.insert(0, closing)
+        by_month = _find_adjustments(desk, run, chosen, afresh=afresh)
+        found = [each for earlier, own in by_month.items() for each in _not_yet_carried(desk, earlier, own)]
     return [each for each in found if not wanted or each.aggregation_id in wanted]
 
 
-def _not_yet_carried(desk: Desk, month: date, chosen: Sequence[Aggregation]) -> list[Adjustment]:
-    left = {each.aggregation_id: each for each in _compare_with_today(desk, month, chosen)[1]}
+def _not_yet_carried(desk: Desk, month: date, adjustments: Sequence[Adjustment]) -> list[Adjustment]:
+    left = {each.aggregation_id: each for each in adjustments}
     for into, carried in stored.list_carried_out(desk.db, month):
         whole = left.get(carried.aggregation_id) or replace(
             carried, shares=(), causes=["The correction was undone."]
@@ -142,7 +195,10 @@ def close_month(
         raise InputError(f"{name} is already closed. To change it, reopen it first.", field="month")
     if month_end(month) >= desk.today():
         raise InputError(f"{name} has not ended. Close it after its last day.", field="month")
-    found = load_month(desk, month, progress=progress)
+    digests = digest_inputs(desk, [month])
+    # What is about to be paid out rests on no earlier comparison.
+    carried = carried_into(desk, month, afresh=True)
+    found = MonthStatements(month, None, build_statements(desk, month, progress=progress), (), carried)
     gaps = found.gaps
     if gaps and not accept_gaps:
         more = [f"And {len(gaps) - 10:,} more."] if len(gaps) > 10 else []
@@ -164,6 +220,7 @@ def close_month(
                 "gaps": gaps,
             },
         )
+    _save_checks(desk, {closing: ()}, digests)
     return replace(found, closing=closing)
 
 

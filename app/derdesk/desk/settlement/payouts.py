@@ -175,6 +175,20 @@ def _settle_month(
     return MonthPayouts(month=month, customers=customers, own_lines=grouped.get(None, []))
 
 
+@cached_until_changed("settlement", "portfolio")
+def count_payees(desk: Desk, month: date) -> int:
+    """How many customers a closed month pays. Unlike `load_payouts`, it prices no earlier month."""
+    closings, issued = closed_months(desk), stored.issued_closing_ids(desk.db)
+    if closings[month].id in issued:
+        found = stored.get_issued(desk.db, closings[month].id)
+    else:
+        earlier = [each.id for key, each in closings.items() if key < month and each.id in issued]
+        before = stored.get_issued(desk.db, earlier[-1]).customers if earlier else ()
+        balances = {each.customer_id: each.brought_forward + each.share - each.payout for each in before}
+        found = _settle_month(month, _price_closed_month(desk, month), balances, terms_by_customer(desk))
+    return sum(each.payout > 0 for each in found.customers)
+
+
 def load_payouts(desk: Desk, month: date) -> PayoutBook:
     """Balances run through the closed months only: an open one counts once it is closed."""
     closings, issued = closed_months(desk), stored.issued_closing_ids(desk.db)

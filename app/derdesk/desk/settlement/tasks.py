@@ -2,20 +2,25 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from datetime import date
 
 from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
+from derdesk.desk.queries.sellable import sellable_spans
 from derdesk.desk.settlement.bill import dispute_tasks
 from derdesk.desk.settlement.closing import closed_months
-from derdesk.desk.settlement.duties import OPEN_SPAN, open_duties, recent_duties
+from derdesk.desk.settlement.duties import OPEN_SPAN, open_duties, recent_duties, records_began
+from derdesk.desk.settlement.payout_terms import customers_by_id
+from derdesk.desk.settlement.payouts import count_payees
 from derdesk.market.alerts import Link, Severity, Task
-from derdesk.market.clock import show_day
+from derdesk.market.clock import operating_day, show_day
 from derdesk.market.portfolio import ParticipationModel
 from derdesk.market.settlement.comparison import SettlementAction
 from derdesk.market.settlement.day import THRESHOLD
 from derdesk.market.settlement.months import add_months, month_end, show_month
 from derdesk.market.settlement.submissions import MeterDataObligation, SubmissionChannel, SubmissionStatus
 from derdesk.store.settlement.hub import settlements_between
+from derdesk.store.settlement.payouts import list_payments
 
 
 def settlement_tasks(desk: Desk) -> Iterator[Task]:
@@ -31,13 +36,15 @@ def settlement_tasks(desk: Desk) -> Iterator[Task]:
     yield from _threshold_tasks(desk, duties)
     yield from dispute_tasks(desk)
     yield from _closing_tasks(desk)
+    yield from _payment_tasks(desk)
 
 
 def _closing_tasks(desk: Desk) -> Iterator[Task]:
-    """The oldest month left open since the first closed one. A desk that closes none is not asked to."""
-    if not (closed := closed_months(desk)):
+    """The oldest month left open since the first closed one. With none closed, the month just ended."""
+    closed = closed_months(desk)
+    month = min(closed, default=add_months(desk.today().replace(day=1), -1))
+    if not closed and not _was_trading(desk, month):
         return
-    month = min(closed)
     while month in closed:
         month = add_months(month, 1)
     if month_end(month) < desk.today():
@@ -45,6 +52,30 @@ def _closing_tasks(desk: Desk) -> Iterator[Task]:
             title=f"Close {show_month(month)}",
             detail="Its figures are estimates until then, and cannot be paid out.",
             link=Link("settlement", {"tab": "close", "month": f"{month:%Y-%m}"}),
+            verb="Review",
+        )
+
+
+def _was_trading(desk: Desk, month: date) -> bool:
+    """Whether this desk was in use during the month, with something to sell."""
+    if operating_day(records_began(desk)) > month_end(month):
+        return False
+    spans = sellable_spans(desk, month, month_end(month))
+    return any(each.ders for *_, sellables in spans for each in sellables.values())
+
+
+def _payment_tasks(desk: Desk) -> Iterator[Task]:
+    """For the latest closed month only, since its file also pays whatever is owed from before."""
+    month = max(closed_months(desk), default=None)
+    if month is None or not customers_by_id(desk):
+        return
+    if any(each.month >= month and not each.voided_because for each in list_payments(desk.db)):
+        return
+    if payees := count_payees(desk, month):
+        yield Task(
+            title=f"Pay {counted(payees, 'customer')} for {show_month(month)}",
+            detail="The month is closed, and has no payment file yet.",
+            link=Link("settlement", {"tab": "customers", "month": f"{month:%Y-%m}"}),
             verb="Review",
         )
 

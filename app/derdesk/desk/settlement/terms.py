@@ -18,7 +18,7 @@ from derdesk.market.baselines.methods import BaselineMethod
 from derdesk.market.clock import DAY, show_day, show_instant
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.day import DEVIATION_RATE, THRESHOLD
-from derdesk.market.settlement.months import month_end
+from derdesk.market.settlement.months import month_end, parse_month
 from derdesk.market.settlement.sites import SettlementExclusion
 from derdesk.market.settlement.terms import SettlementTerms
 from derdesk.market.validation import check_span
@@ -88,6 +88,10 @@ def choose_method(desk: Desk, aggregation: Aggregation, method: BaselineMethod) 
 def current_month(desk: Desk) -> date:
     """The month being settled, which is yesterday's."""
     return (desk.today() - DAY).replace(day=1)
+
+
+def month_or_current(desk: Desk, text: str | None) -> date:
+    return current_month(desk) if text is None else parse_month(text)
 
 
 def month_figures(desk: Desk, month: date) -> MonthFigures:

@@ -92,6 +92,19 @@ def list_statements(
     return sorted(found, key=lambda each: each.aggregation.name.casefold())
 
 
+def save_check(db: Database, closing_id: int, digest: str, adjustments: Sequence[Adjustment]) -> None:
+    packed = zlib.compress(_adapter(list[Adjustment]).dump_json(list(adjustments)), 1)
+    row = {"closing_id": closing_id, "digest": digest, "adjustments": packed}
+    db.insert("closed_month_checks", row, key=["closing_id"])
+
+
+def find_check(db: Database, closing_id: int, digest: str) -> list[Adjustment] | None:
+    """The adjustments that the last comparison found, if the records then had that digest."""
+    sql = "SELECT adjustments FROM closed_month_checks WHERE closing_id = ? AND digest = ?"
+    packed = db.value(sql, [closing_id, digest])
+    return None if packed is None else unpack(list[Adjustment], packed)
+
+
 def list_carried_in(db: Database, closing_id: int) -> list[Adjustment]:
     sql = "SELECT adjustment FROM carried_adjustments WHERE closing_id = ? ORDER BY month, aggregation_id"
     return [unpack(Adjustment, row["adjustment"]) for row in db.rows(sql, [closing_id])]

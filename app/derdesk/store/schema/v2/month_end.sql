@@ -33,3 +33,11 @@ CREATE TABLE carried_adjustments (
     adjustment BLOB NOT NULL, -- zlib of JSON
     PRIMARY KEY (closing_id, month, aggregation_id)
 );
+
+-- The last comparison of a closed month with the records. It holds while they have the same `digest`.
+CREATE TABLE closed_month_checks (
+    closing_id INTEGER NOT NULL REFERENCES month_closings (id),
+    digest TEXT NOT NULL,
+    adjustments BLOB NOT NULL, -- zlib of JSON
+    PRIMARY KEY (closing_id)
+);
