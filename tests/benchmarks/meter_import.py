@@ -113,7 +113,7 @@ def main():
     print("| Measure | DER Desk | pandas | Target |\n|---|---|---|---|")
     print(
         f"| Import {meters:,} meters × 1,440 minutes | {seconds:.2f} s ({pandas_s / seconds:.1f} times as "
-        f"fast) | {pandas_s:.2f} s | 5 times as fast |"
+        f"fast) | {pandas_s:.2f} s | 10 times as fast |"
     )
     print(
         f"| Bytes a reading, the kept source file included | {size / readings:.1f} | "

@@ -37,7 +37,7 @@ def make_column(dice, rows, is_free):
         for _ in range(dice.choice([1, 2, 9, rows]))
     ]
     cells = dice.choices(texts, k=rows)
-    return sorted(cells) if dice.random() < 0.5 else cells, False
+    return dice.choice([cells, sorted(cells), (texts * rows)[:rows]]), False
 
 
 def make_piece(dice, rows):

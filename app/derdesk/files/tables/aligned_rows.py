@@ -5,8 +5,10 @@ at a known distance from one end of its row, so numpy can take it, eight bytes t
 Every byte is still checked, and a piece with any row of another shape is left to the other ways.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import reduce
 from itertools import accumulate, compress
+from operator import or_
 
 import numpy as np
 from numpy.typing import NDArray
@@ -123,22 +125,12 @@ class _Splitter:
 
     def _encode(self, words: Sequence[Words]) -> tuple[list[str], Integers | None]:
         """The distinct texts in the order in which they first appear, and each cell's place among them."""
-        count = len(words[0])
-        is_new = np.zeros(count, np.bool_)
-        is_new[0] = True
-        for word in words:
-            is_new[1:] |= word[1:] != word[:-1]
-        if np.count_nonzero(is_new) < count / 4:
-            runs = np.flatnonzero(is_new)
-            words = [word[runs] for word in words]
-            firsts, places = _find_distinct(words)
-            places = np.repeat(places, np.diff(runs, append=count)) if len(runs) > 1 else places
-        else:
-            firsts, places = _find_distinct(words)
+        words, spread = _drop_repeats(words)
+        firsts, places = _find_distinct(words)
         lines = np.stack([*(word[firsts] for word in words), np.full(len(firsts), ord("\n"), np.uint64)], 1)
         text = lines.astype("<u8").tobytes().replace(b"\0", b"").decode()
         _require(self.delimiter not in text and "\r" not in text)
-        return text.split("\n")[:-1], places if len(firsts) > 1 else None
+        return text.split("\n")[:-1], spread(places) if len(firsts) > 1 else None
 
 
 def _windows(data: bytes, size: int) -> NDArray[np.void]:
@@ -146,9 +138,31 @@ def _windows(data: bytes, size: int) -> NDArray[np.void]:
     return np.ndarray(len(data) - size + 1, f"V{size}", data, strides=(1,))
 
 
+def _drop_repeats(words: Sequence[Words]) -> tuple[Sequence[Words], Callable[[Integers], Integers]]:
+    """Fewer cells to hash, and how to spread what is found for those over them all.
+
+    In a file that goes meter by meter, the accounts stand in runs and the times come round again.
+    """
+    count = len(words[0])
+    is_new = np.append(True, _differ(words, slice(1, None), slice(-1)))
+    if np.count_nonzero(is_new) < count / 4:
+        runs = np.flatnonzero(is_new)
+        return [word[runs] for word in words], lambda found: np.repeat(found, np.diff(runs, append=count))
+    period = 1 + int(_differ(words, slice(1, None), 0).argmin()) if count > 1 else 1
+    if not _differ(words, slice(period, None), slice(-period)).any():
+        return [word[:period] for word in words], lambda found: np.tile(found, count // period + 1)[:count]
+    return words, lambda found: found
+
+
+def _differ(words: Sequence[Words], these: slice | Integers, those: slice | int) -> Mask:
+    return reduce(or_, (word[these] != word[those] for word in words))
+
+
 def _find_distinct(words: Sequence[Words]) -> tuple[Integers, Integers]:
     """The first row of each distinct cell, and each row's place among those."""
     rows = np.arange(len(words[0]))
+    if len(rows) == 1:
+        return rows, rows
     first = _find_first_alike(words, rows, np.uint64(0))
     firsts = np.flatnonzero(first == rows)
     rows[firsts] = np.arange(len(firsts))
@@ -168,7 +182,7 @@ def _find_first_alike(words: Sequence[Words], rows: Integers, salt: np.uint64) -
     table = np.full(2**bits, len(rows), np.int32)
     np.minimum.at(table, slots, np.arange(len(rows), dtype=np.int32))
     first = table.take(slots).astype(np.int64)
-    clashes = np.flatnonzero(np.logical_or.reduce([word.take(first) != word for word in words]))
+    clashes = np.flatnonzero(_differ(words, first, slice(None)))
     found = rows.take(first)
     if len(clashes):
         _require(salt < 50)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from derdesk.files.tables.grid import PARSED, Codes, ColumnBuilder, look_up
+from derdesk.files.tables.grid import PARSED, Codes, ColumnBuilder
 from derdesk.market.readings import Floats, Integers
 
 _PLAIN_NUMBER = re.compile(r"-?\d*\.?\d+")
@@ -28,9 +28,9 @@ class SplitColumn:
     def add_to(self, builder: ColumnBuilder, row: int, count: int) -> None:
         codes = builder.encode(self.texts)
         if self.places is not None:
-            codes = look_up(codes, self.places)
+            codes = codes.take(self.places)
         if self.numbers is not None:
-            texts, codes = codes, np.full(count, PARSED, np.int32)
+            texts, codes = codes, np.full(1 if self.odd is None else count, PARSED, np.int32)
             if self.odd is not None:
                 codes[self.odd] = texts
         builder.add(row, np.broadcast_to(codes, count), self.numbers)
