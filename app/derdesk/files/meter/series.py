@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -123,8 +124,10 @@ class WallTimes:
     shows_midnight_as_24: bool = False
 
     def take(self, rows: Rows) -> "WallTimes":
-        taken = {name: held[rows] for name, held in vars(self).items() if isinstance(held, np.ndarray)}
-        return WallTimes(**(vars(self) | taken))
+        fields: dict[str, Any] = {
+            name: held[rows] if isinstance(held, np.ndarray) else held for name, held in vars(self).items()
+        }
+        return WallTimes(**fields)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -155,7 +155,8 @@ def _drop_repeats(words: Sequence[Words]) -> tuple[Sequence[Words], Callable[[In
 
 
 def _differ(words: Sequence[Words], these: slice | Integers, those: slice | int) -> Mask:
-    return reduce(or_, (word[these] != word[those] for word in words))
+    differ: Mask = reduce(or_, (word[these] != word[those] for word in words))
+    return differ
 
 
 def _find_distinct(words: Sequence[Words]) -> tuple[Integers, Integers]:
