@@ -33,9 +33,12 @@ class User:
     def settle(self):
         """Until every job has ended and the screen has reloaded what changed."""
         for _ in range(2):
-            self.wait(lambda: not self.window.console.jobs.running)
+            self.wait(self._is_idle)
             self.window.refresh_status()
-        self.wait(lambda: not self.window.console.jobs.running)
+        self.wait(self._is_idle)
+
+    def _is_idle(self):
+        return not self.window.console.jobs.running and not self.window.stack.is_building
 
     def go(self, key, **target):
         """Click a screen in the rail, and return it."""

@@ -11,6 +11,7 @@ from derdesk.market.activity import Topic
 from derdesk.market.alerts import LinkTarget
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import label
+from derdesk.ui.widgets.tab import Steps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +46,7 @@ class Screen(QWidget):
         self.desk = console.desk
         self.toolbar = QHBoxLayout()
         self.toolbar.setSpacing(8)
-        heading = label(title, role="title")
+        self.heading = heading = label(title, role="title")
         # As tall as a button, so that the title stays put from screen to screen.
         heading.setMinimumHeight(30)
         self.toolbar.addWidget(heading)
@@ -54,6 +55,13 @@ class Screen(QWidget):
         self.body.setContentsMargins(14, 10, 14, 10)
         self.body.setSpacing(8)
         self.body.addLayout(self.toolbar)
+
+    def build(self) -> Steps:
+        """Make the widgets, in steps of a few hundredths of a second. Nothing else is called until it ends.
+
+        A widget is styled, with all that it holds, as it joins the screen: add a container while it is empty.
+        """
+        yield
 
     def reload(self) -> None:
         """Fetch what the screen shows, keeping the user's selection and unsaved edits."""

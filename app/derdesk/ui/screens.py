@@ -7,7 +7,6 @@ defines `ACTIONS`, loaded at start-up, and so imports its dialogs only when they
 import importlib
 
 from derdesk.market.alerts import ScreenKey
-from derdesk.ui.console import Console
 from derdesk.ui.screen import Action, Screen
 
 # Key: title, icon. Ctrl+1 to Ctrl+9 open the first nine, so their order is fixed.
@@ -34,8 +33,9 @@ RAIL_HEADINGS: dict[ScreenKey, str] = {
 }
 
 
-def make_screen(key: ScreenKey, console: Console) -> Screen:
-    screen: Screen = importlib.import_module(f"derdesk.ui.{key}.screen").SCREEN(console, SCREENS[key][0])
+def load_screen(key: ScreenKey) -> type[Screen]:
+    """It only imports, so a worker thread may call it."""
+    screen: type[Screen] = importlib.import_module(f"derdesk.ui.{key}.screen").SCREEN
     return screen
 
 

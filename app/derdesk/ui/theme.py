@@ -9,7 +9,7 @@ from typing import Any, Literal
 import qtawesome
 from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtGui import QColor, QFont, QFontDatabase, QGuiApplication, QIcon, QPalette
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QWidget
 
 from derdesk.base.paths import resource_path
 
@@ -37,11 +37,12 @@ class Theme(QObject):
     """The colors and icons of the light or dark theme."""
 
     changed = Signal()
+    _restyled = Signal(str)
 
     def __init__(self) -> None:
         super().__init__()
         self._all = tomllib.loads(resource_path("styles", "colours.toml").read_text(encoding="utf-8"))
-        self.name = ""
+        self.name = self._style_sheet = ""
         self._live = {"disabled": self.colour("disabled")}
 
     @property
@@ -81,8 +82,19 @@ class Theme(QObject):
             palette.setColor(QPalette.ColorGroup.Disabled, QPalette.ColorRole[role], self.colour("disabled"))
         app.setPalette(palette)
         style = Template(resource_path("styles", "console.qss").read_text(encoding="utf-8"))
-        app.setStyleSheet(style.substitute(self._colours, icons=resource_path("icons").as_posix()))
+        self._style_sheet = style.substitute(self._colours, icons=resource_path("icons").as_posix())
+        self._restyled.emit(self._style_sheet)
         self.changed.emit()
+
+    def dress(self, window: QWidget | None) -> None:
+        """Style a window that has no parent, and with it all that it holds.
+
+        Under a style sheet for the whole application, Qt restyles a widget each time that it or anything
+        around it is put in a layout, which doubles the time to build a screen.
+        """
+        if window and not window.styleSheet():
+            window.setStyleSheet(self._style_sheet)
+            self._restyled.connect(window.setStyleSheet)
 
 
 @cache

@@ -16,11 +16,10 @@ from derdesk.ui.capacity.resources_tab import ResourcesTab
 from derdesk.ui.capacity.tests_tab import TestsTab
 from derdesk.ui.capacity.value_dialogs import open_figures
 from derdesk.ui.capacity.value_tab import ValueTab
-from derdesk.ui.console import Console
 from derdesk.ui.screen import Screen
 from derdesk.ui.widgets.basics import Badge, button, escape_tooltip, label
 from derdesk.ui.widgets.fields import ChoiceField
-from derdesk.ui.widgets.tab import TabPage
+from derdesk.ui.widgets.tab import Steps, TabPage, add_tab
 
 _YEARS_BACK, _YEARS_AHEAD = 2, 4
 
@@ -30,8 +29,8 @@ class CapacityScreen(Screen):
 
     topics = frozenset({"capacity", "portfolio", "registration", "rules", "meter", "offers", "connection"})
 
-    def __init__(self, console: Console, title: str) -> None:
-        super().__init__(console, title)
+    def build(self) -> Steps:
+        console = self.console
         self._missing: list[Rule] = []
         self.year: ChoiceField[DeliveryYear] = ChoiceField()
         self.year.setAccessibleName("Delivery year")
@@ -47,13 +46,14 @@ class CapacityScreen(Screen):
         self.toolbar.addWidget(self.missing)
         self.toolbar.addWidget(self.figures_button)
         self.figures_button.hide()
-        self.resources, self.value, self.auction = (
-            ResourcesTab(console),
-            ValueTab(console),
-            AuctionTab(console),
-        )
-        self.tests, self.emergencies = TestsTab(console), EmergenciesTab(console)
-        self.load_management = LoadManagementTab(console)
+        self.tabs = tabs = QTabWidget()
+        self.body.addWidget(tabs, 1)
+        self.resources = yield from add_tab(tabs, ResourcesTab(console), "Resources")
+        self.value = yield from add_tab(tabs, ValueTab(console), "Value")
+        self.load_management = yield from add_tab(tabs, LoadManagementTab(console), "Load management")
+        self.auction = yield from add_tab(tabs, AuctionTab(console), "Auction")
+        self.tests = yield from add_tab(tabs, TestsTab(console), "Tests")
+        self.emergencies = yield from add_tab(tabs, EmergenciesTab(console), "Emergencies")
         self._pages: dict[str, TabPage[CapacityLedger]] = {
             "resources": self.resources,
             "value": self.value,
@@ -62,11 +62,8 @@ class CapacityScreen(Screen):
             "tests": self.tests,
             "emergencies": self.emergencies,
         }
-        self.tabs = QTabWidget()
-        for key, page in self._pages.items():
-            self.tabs.addTab(page, key.replace("_", " ").capitalize())
+        for page in self._pages.values():
             page.setEnabled(False)  # until it has a book
-        self.body.addWidget(self.tabs, 1)
         self.tabs.currentChanged.connect(self.reload)
         self.year.edited.connect(self.reload)
 

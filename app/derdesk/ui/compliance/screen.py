@@ -19,7 +19,6 @@ from derdesk.ui.compliance.events_tab import EventsTab, check_dr_hub
 from derdesk.ui.compliance.file_checks import VerifyDialog, open_batch_check
 from derdesk.ui.compliance.record_dialogs import open_requests
 from derdesk.ui.compliance.record_pane import ComplianceRecordPane
-from derdesk.ui.console import Console
 from derdesk.ui.screen import Screen
 from derdesk.ui.widgets.basics import (
     EmptyState,
@@ -32,6 +31,7 @@ from derdesk.ui.widgets.basics import (
     split,
 )
 from derdesk.ui.widgets.fields import CheckField
+from derdesk.ui.widgets.tab import Steps, add_tab
 from derdesk.ui.widgets.table import Table
 
 # Stages and due dates also move with the clock, when nothing else has changed.
@@ -46,26 +46,28 @@ class ComplianceScreen(Screen):
         {"events", "compliance", "meter", "portfolio", "registration", "offers", "prices", "outbox", "rules"}
     )
 
-    def __init__(self, console: Console, title: str) -> None:
-        super().__init__(console, title)
+    def build(self) -> Steps:
+        console = self.console
         self._target: LinkTarget = {}
         self._build_toolbar()
         self.queue: Table[ComplianceRecord] = Table(
             console, "Work queue", columns.QUEUE, key=lambda r: r.id, compact=True
         )
         self.queue.selection_changed.connect(self._load_review)
-        self.pane, self.events = ComplianceRecordPane(console), EventsTab(console)
+        yield
+        self.pane = ComplianceRecordPane(console)
+        yield
         self._pages = QStackedWidget()
         self._pages.addWidget(self._empty_state())
         self._pages.addWidget(split((self.queue, 3), (self.pane, 7), vertical=True))
         self._older = CheckField("Show records finished over 60 days ago")
         self._older.edited.connect(self.reload)
         self.tabs = QTabWidget()
-        self.tabs.addTab(panel(column(self._pages), top=8), "Work queue")
-        self.tabs.addTab(self.events, "Events")
+        self.body.addWidget(self.tabs, 1)
+        yield from add_tab(self.tabs, panel(column(self._pages), top=8), "Work queue")
+        self.events = yield from add_tab(self.tabs, EventsTab(console), "Events")
         self.tabs.setCornerWidget(self._older)
         self.tabs.currentChanged.connect(lambda index: self._older.setVisible(index == _QUEUE_TAB))
-        self.body.addWidget(self.tabs, 1)
         ageing = QTimer(self, interval=_AGEING_MS)
         ageing.timeout.connect(lambda: self.reload() if self.isVisible() else None)
         ageing.start()

@@ -7,7 +7,6 @@ from PySide6.QtWidgets import QTabWidget
 from derdesk.desk.live.status import is_collecting
 from derdesk.desk.queries.telemetry import sources
 from derdesk.market.alerts import LinkTarget
-from derdesk.ui.console import Console
 from derdesk.ui.live.board import BoardPanel
 from derdesk.ui.live.board_feed import BoardFeed
 from derdesk.ui.live.link import LinkPanel
@@ -19,6 +18,7 @@ from derdesk.ui.live.sources import SourcesPanel
 from derdesk.ui.live.watch import WatchPanel
 from derdesk.ui.screen import Screen
 from derdesk.ui.widgets.basics import button, label
+from derdesk.ui.widgets.tab import Steps, add_tab
 
 
 class LiveScreen(Screen):
@@ -29,26 +29,17 @@ class LiveScreen(Screen):
 
     topics = frozenset({"live", "portfolio", "events", "offers", "overrides"})
 
-    def __init__(self, console: Console, title: str) -> None:
-        super().__init__(console, title)
-        self.watch, self.regulation = WatchPanel(console), RegulationPanel(console)
-        self.reports, self.sources, self.link = (
-            TelemetryReportsTab(console),
-            SourcesPanel(console),
-            LinkPanel(console),
-        )
-        self.board = BoardPanel(console)
-        self.tabs = QTabWidget()
-        for page, name in (
-            (self.board, "Board"),
-            (ShiftPanel(console), "Shift"),
-            (self.watch, "Watch"),
-            (self.regulation, "Regulation"),
-            (self.reports, "Reports"),
-            (self.sources, "Sources"),
-            (self.link, "PJM link"),
-        ):
-            self.tabs.addTab(page, name)
+    def build(self) -> Steps:
+        console = self.console
+        self.tabs = tabs = QTabWidget()
+        self.body.addWidget(tabs, 1)
+        self.board = yield from add_tab(tabs, BoardPanel(console), "Board")
+        yield from add_tab(tabs, ShiftPanel(console), "Shift")
+        self.watch = yield from add_tab(tabs, WatchPanel(console), "Watch")
+        self.regulation = yield from add_tab(tabs, RegulationPanel(console), "Regulation")
+        self.reports = yield from add_tab(tabs, TelemetryReportsTab(console), "Reports")
+        self.sources = yield from add_tab(tabs, SourcesPanel(console), "Sources")
+        self.link = yield from add_tab(tabs, LinkPanel(console), "PJM link")
         self.tabs.setCurrentWidget(self.watch)
         self.advice = label(tone="warning")
         self._add_source = button(
@@ -60,7 +51,6 @@ class LiveScreen(Screen):
         self.toolbar.addWidget(self._add_source)
         self.toolbar.addWidget(self.board.tools)
         self.board.tools.hide()
-        self.body.addWidget(self.tabs, 1)
         self.body.setSpacing(2)
         self.body.setContentsMargins(14, 10, 14, 4)
         self.tabs.currentChanged.connect(self._check_collection)

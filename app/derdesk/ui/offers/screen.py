@@ -16,7 +16,6 @@ from derdesk.market.alerts import Link, LinkTarget
 from derdesk.market.clock import DAY, parse_day, show_time
 from derdesk.market.offers.gates import Gates
 from derdesk.market.offers.offer import OfferStatus
-from derdesk.ui.console import Console
 from derdesk.ui.offers import dialogs, submission
 from derdesk.ui.offers.availability_tab import AvailabilityTab, import_forecast
 from derdesk.ui.offers.award_entry import open_awards_import
@@ -42,7 +41,7 @@ from derdesk.ui.widgets.basics import (
 )
 from derdesk.ui.widgets.fields import ChoiceField, DayField
 from derdesk.ui.widgets.messages import show_message
-from derdesk.ui.widgets.tab import TabPage
+from derdesk.ui.widgets.tab import Steps, TabPage, add_tab
 
 _NEAR = timedelta(minutes=30)
 
@@ -74,21 +73,20 @@ class OffersScreen(Screen):
         }
     )
 
-    def __init__(self, console: Console, title: str) -> None:
-        super().__init__(console, title)
+    def build(self) -> Steps:
+        console = self.console
         self._name = ""
         self._gates: Gates | None = None
         self._regulates = False
         self.aggregation, self.day = ChoiceField[str](), DayField(self.desk.today() + DAY)
         self.aggregation.setMaximumWidth(240)
         self.badge, self.countdown = Badge(), label(role="muted")
-        self.editor = OfferEditor(console, self._build)
-        self.overview, self.prices = AllOffersTab(console, self._open_offer), PricesTab(console)
-        self._add_tabs()
+        self.tabs, self._pages = QTabWidget(), QStackedWidget()
+        self._pages.addWidget(self.tabs)
+        self.body.addWidget(self._pages, 1)
+        yield from self._add_tabs()
         self._add_toolbar()
         to_portfolio = button("Go to Portfolio", lambda: console.open(Link("portfolio")), role="primary")
-        self._pages = QStackedWidget()
-        self._pages.addWidget(self.tabs)
         self._pages.addWidget(
             EmptyState(
                 "Nothing to offer yet",
@@ -96,31 +94,30 @@ class OffersScreen(Screen):
                 to_portfolio,
             )
         )
-        self.body.addWidget(self._pages, 1)
         self.aggregation.edited.connect(lambda: self._choose(self.aggregation.value() or ""))
         self.day.edited.connect(self.reload)
         timer = QTimer(self, interval=1000)
         timer.timeout.connect(self._count_down)
         timer.start()
 
-    def _add_tabs(self) -> None:
-        console = self.console
-        self.pages: dict[str, tuple[str, TabPage[Any]]] = {
-            "offer": ("Offer", self.editor),
-            "all": ("All offers", self.overview),
-            "versions": ("Versions", VersionsTab(console)),
-            "awards": ("Awards", AwardsTab(console)),
-            "position": ("Position", PositionTab(console)),
-            "availability": ("Availability", AvailabilityTab(console)),
-            "outages": ("Outages", OutagesTab(console)),
-            "forecast": ("7-day forecast", ForecastTab(console)),
-            "prices": ("Prices", self.prices),
-            "replay": ("Replay", ReplayTab(console)),
+    def _add_tabs(self) -> Steps:
+        console, tabs = self.console, self.tabs
+        self.editor = yield from add_tab(tabs, OfferEditor(console, self._build), "Offer")
+        self.overview = yield from add_tab(tabs, AllOffersTab(console, self._open_offer), "All offers")
+        self.pages: dict[str, TabPage[Any]] = {
+            "offer": self.editor,
+            "all": self.overview,
+            "versions": (yield from add_tab(tabs, VersionsTab(console), "Versions")),
+            "awards": (yield from add_tab(tabs, AwardsTab(console), "Awards")),
+            "position": (yield from add_tab(tabs, PositionTab(console), "Position")),
+            "availability": (yield from add_tab(tabs, AvailabilityTab(console), "Availability")),
+            "outages": (yield from add_tab(tabs, OutagesTab(console), "Outages")),
+            "forecast": (yield from add_tab(tabs, ForecastTab(console), "7-day forecast")),
         }
-        self.tabs = QTabWidget()
-        for title, page in self.pages.values():
+        self.pages["prices"] = self.prices = yield from add_tab(tabs, PricesTab(console), "Prices")
+        self.pages["replay"] = yield from add_tab(tabs, ReplayTab(console), "Replay")
+        for page in self.pages.values():
             page.subject = OfferSelection("", self.desk.today())
-            self.tabs.addTab(page, title)
         self.countdown.setContentsMargins(0, 0, 0, 6)
         self.tabs.setCornerWidget(self.countdown)
         self.tabs.currentChanged.connect(self._reload_tab)
@@ -129,8 +126,6 @@ class OffersScreen(Screen):
         console, on_offer = self.console, self._on_offer
         self._build_button = button("Build", self._build, icon="hammer-wrench")
         self._submit = button("Submit…", self._ask_to_submit, icon="send", role="primary")
-        # The tabs must not jump when the toolbar empties.
-        self.toolbar.addStrut(self.aggregation.sizeHint().height())
         exports = {
             "Export a sheet for entry by hand…": on_offer(
                 lambda choice, _: dialogs.open_offer_export(console, choice, "xlsx")
@@ -160,6 +155,8 @@ class OffersScreen(Screen):
             self._build_button,
             self._submit,
         )
+        # The tabs must not jump when the toolbar empties.
+        self.toolbar.addStrut(self.aggregation.sizeHint().height())
 
     @property
     def choice(self) -> OfferSelection:
@@ -204,7 +201,7 @@ class OffersScreen(Screen):
         self._name = target.get("aggregation", self._name)
         if "day" in target:
             self.day.set_value(parse_day(target["day"]))
-        self.tabs.setCurrentWidget(self.pages.get(str(target.get("tab")), self.pages["offer"])[1])
+        self.tabs.setCurrentWidget(self.pages.get(str(target.get("tab")), self.pages["offer"]))
         self.reload()
         if target.get("do") == "finish" and not self.console.locked:
             self._ask_to_submit()

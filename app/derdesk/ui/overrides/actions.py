@@ -1,13 +1,19 @@
 """The Overrides screen's entries in the menus and the command palette."""
 
+from collections.abc import Callable
+
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Action
 
 
-def _add(console: Console) -> None:
+def _load_dialog() -> Callable[[Console], None]:
     from derdesk.ui.overrides.dialog import open_override
 
-    open_override(console)
+    return open_override
+
+
+def _add(console: Console) -> None:
+    console.fetch(console, _load_dialog, lambda open_override: open_override(console))
 
 
 def _import(console: Console) -> None:

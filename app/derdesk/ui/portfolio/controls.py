@@ -119,6 +119,7 @@ class PnodeField(TypedField):
         completer.setFilterMode(Qt.MatchFlag.MatchContains)
         completer.setCaseSensitivity(Qt.CaseSensitivity.CaseInsensitive)
         self.setCompleter(completer)
+        theme.dress(completer.popup())
 
     def value(self) -> Any:
         typed = self.text().partition("·")[0].strip()
@@ -148,6 +149,7 @@ class SuggestedField(QComboBox):
             # Qt's own way finishes the word, so that a name that starts like a known one becomes it.
             completer.setCompletionMode(QCompleter.CompletionMode.PopupCompletion)
             completer.setFilterMode(Qt.MatchFlag.MatchContains)
+            theme.dress(completer.popup())
         self.setFixedWidth(340)
         self.editTextChanged.connect(self.edited)
 

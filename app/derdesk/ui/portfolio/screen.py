@@ -23,7 +23,6 @@ from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.registration.findings import RegistrationFinding, format_kw
-from derdesk.ui.console import Console
 from derdesk.ui.portfolio import bulk_dialogs, files, lists
 from derdesk.ui.portfolio.editor import open_editor
 from derdesk.ui.portfolio.sheet import DerSheet
@@ -44,6 +43,7 @@ from derdesk.ui.widgets.basics import (
 )
 from derdesk.ui.widgets.fields import DayField
 from derdesk.ui.widgets.messages import show_message
+from derdesk.ui.widgets.tab import Steps
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -56,8 +56,8 @@ class PortfolioScreen(Screen):
 
     topics = frozenset({"portfolio", "registration", "capacity", "rules"})
 
-    def __init__(self, console: Console, title: str) -> None:
-        super().__init__(console, title)
+    def build(self) -> Steps:
+        console = self.console
         self._portfolio: Portfolio | None = None
         self._indexed: Portfolio | None = None
         self._errors: Mapping[int, RegistrationFinding] = {}
@@ -70,11 +70,14 @@ class PortfolioScreen(Screen):
         self._pages = QStackedWidget()
         self._pages.addWidget(basics.label("Reading the portfolio…", role="muted"))
         self._pages.addWidget(self._empty_state())
+        yield
         self.sheet = DerSheet(console)
         self.sheet.hide()
         ders = panel(column(self._heading(), self._make_table(), self.sheet))
+        yield
         self.site = SitePanel(console)
         self._pages.addWidget(split((self.tree, 21), (split((ders, 60), (self.site, 40), vertical=True), 79)))
+        yield
         self.body.addWidget(self._pages, 1)
 
     def _fill_toolbar(self) -> None:

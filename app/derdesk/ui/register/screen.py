@@ -36,7 +36,7 @@ from derdesk.ui.widgets.basics import (
     split,
 )
 from derdesk.ui.widgets.messages import show_message
-from derdesk.ui.widgets.tab import TabPage
+from derdesk.ui.widgets.tab import Steps, TabPage, add_tab
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -48,8 +48,8 @@ class RegisterScreen(Screen):
 
     topics = frozenset({"portfolio", "pnodes", "registration", "capacity", "rules", "outbox"})
 
-    def __init__(self, console: Console, title: str) -> None:
-        super().__init__(console, title)
+    def build(self) -> Steps:
+        console = self.console
         self._counts: Counter[tuple[str, bool]] | None = None
         self._target: LinkTarget = {}
         self._fill_toolbar()
@@ -67,18 +67,14 @@ class RegisterScreen(Screen):
             console, "Registrations", columns, key=lambda each: each.aggregation.id, compact=True
         )
         self.table.selection_changed.connect(self._show_chosen)
+        self.tabs = tabs = QTabWidget()
         self.pages: dict[str, TabPage[RegistrationState]] = {
-            "check": CheckTab(console),
-            "factors": FactorsTab(console),
-            "review": ReviewTab(console),
-            "drhub": HubRegistrationTab(console),
-            "disputes": DisputesTab(console),
+            "check": (yield from add_tab(tabs, CheckTab(console), "Check")),
+            "factors": (yield from add_tab(tabs, FactorsTab(console), "Factors")),
+            "review": (yield from add_tab(tabs, ReviewTab(console), "Review")),
+            "drhub": (yield from add_tab(tabs, HubRegistrationTab(console), "DR Hub")),
+            "disputes": (yield from add_tab(tabs, DisputesTab(console), "Disputes")),
         }
-        self.tabs = QTabWidget()
-        for page, heading in zip(
-            self.pages.values(), ("Check", "Factors", "Review", "DR Hub", "Disputes"), strict=True
-        ):
-            self.tabs.addTab(page, heading)
         self.tabs.currentChanged.connect(self._show_chosen)
         self._name, self._stage = label(role="heading"), Badge()
         self._name.setMaximumWidth(480)

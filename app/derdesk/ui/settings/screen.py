@@ -3,7 +3,6 @@
 from PySide6.QtWidgets import QTabWidget
 
 from derdesk.market.alerts import LinkTarget
-from derdesk.ui.console import Console
 from derdesk.ui.screen import Screen
 from derdesk.ui.settings.connection_tab import ConnectionTab
 from derdesk.ui.settings.data_tab import DataTab
@@ -11,6 +10,7 @@ from derdesk.ui.settings.details_tab import DetailsTab
 from derdesk.ui.settings.notices_tab import NoticesTab
 from derdesk.ui.settings.people_tab import PeopleTab
 from derdesk.ui.settings.rules_tab import RulesTab
+from derdesk.ui.widgets.tab import Steps, add_tab
 
 
 class SettingsScreen(Screen):
@@ -18,12 +18,17 @@ class SettingsScreen(Screen):
 
     topics = frozenset({"connection", "safety", "rules", "people", "notices"})
 
-    def __init__(self, console: Console, title: str) -> None:
-        super().__init__(console, title)
+    def build(self) -> Steps:
+        console = self.console
         self.toolbar.addStretch(1)
-        self.connection, self.details = ConnectionTab(console), DetailsTab(console)
-        self.rules, self.data = RulesTab(console), DataTab(console)
-        self.people, self.notices = PeopleTab(console), NoticesTab(console)
+        self.tabs = tabs = QTabWidget()
+        self.body.addWidget(tabs, 1)
+        self.connection = yield from add_tab(tabs, ConnectionTab(console), "Connection")
+        self.details = yield from add_tab(tabs, DetailsTab(console), "Unverified details")
+        self.rules = yield from add_tab(tabs, RulesTab(console), "Rules")
+        self.data = yield from add_tab(tabs, DataTab(console), "Data and backups")
+        self.people = yield from add_tab(tabs, PeopleTab(console), "People")
+        self.notices = yield from add_tab(tabs, NoticesTab(console), "Notices")
         self._pages: dict[str, PeopleTab | NoticesTab | ConnectionTab | DetailsTab | RulesTab | DataTab] = {
             "connection": self.connection,
             "details": self.details,
@@ -32,12 +37,7 @@ class SettingsScreen(Screen):
             "people": self.people,
             "notices": self.notices,
         }
-        self.tabs = QTabWidget()
-        titles = ("Connection", "Unverified details", "Rules", "Data and backups", "People", "Notices")
-        for page, page_title in zip(self._pages.values(), titles, strict=True):
-            self.tabs.addTab(page, page_title)
         self.tabs.currentChanged.connect(self.reload)
-        self.body.addWidget(self.tabs, 1)
 
     def reload(self) -> None:
         list(self._pages.values())[self.tabs.currentIndex()].reload()

@@ -10,7 +10,6 @@ from derdesk.market.alerts import Link, LinkTarget
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.settlement.months import add_months, parse_month, show_month
-from derdesk.ui.console import Console
 from derdesk.ui.screen import Screen
 from derdesk.ui.settlement import setup_dialogs
 from derdesk.ui.settlement.baselines_tab import BaselinesTab
@@ -25,19 +24,9 @@ from derdesk.ui.settlement.setup_dialogs import RetailHoursDialog
 from derdesk.ui.settlement.statement_tab import StatementTab
 from derdesk.ui.widgets.basics import EmptyState, button, fill, menu_button
 from derdesk.ui.widgets.fields import ChoiceField
-from derdesk.ui.widgets.tab import TabPage
+from derdesk.ui.widgets.tab import Steps, TabPage, add_tab
 
 _MONTHS_LISTED = 36
-_TAB_TITLES = {
-    "hourly": "Hourly data",
-    "statement": "Statement",
-    "hub": "DR Hub settlements",
-    "bill": "PJM's bill",
-    "close": "Close the month",
-    "customers": "Customers",
-    "margins": "Margins",
-    "baselines": "Baselines",
-}
 
 
 class SettlementScreen(Screen):
@@ -58,8 +47,8 @@ class SettlementScreen(Screen):
         }
     )
 
-    def __init__(self, console: Console, title: str) -> None:
-        super().__init__(console, title)
+    def build(self) -> Steps:
+        console = self.console
         self._aggregations: list[Aggregation] = []
         self._has_months = False
         self.month: ChoiceField[date] = ChoiceField()
@@ -79,10 +68,17 @@ class SettlementScreen(Screen):
             },
         )
         fill(self.toolbar, self.month, None, self.setup)
-        self.hourly, self.statement = HourlyTab(console), StatementTab(console)
-        self.hub, self.baselines = HubSettlementsTab(console), BaselinesTab(console)
-        self.bill, self.closing = BillTab(console), CloseTab(console)
-        self.customers, self.margins = CustomersTab(console), MarginsTab(console)
+        self.tabs, self._stack = QTabWidget(), QStackedWidget()
+        self._stack.addWidget(tabs := self.tabs)
+        self.body.addWidget(self._stack, 1)
+        self.hourly = yield from add_tab(tabs, HourlyTab(console), "Hourly data")
+        self.statement = yield from add_tab(tabs, StatementTab(console), "Statement")
+        self.hub = yield from add_tab(tabs, HubSettlementsTab(console), "DR Hub settlements")
+        self.bill = yield from add_tab(tabs, BillTab(console), "PJM's bill")
+        self.closing = yield from add_tab(tabs, CloseTab(console), "Close the month")
+        self.customers = yield from add_tab(tabs, CustomersTab(console), "Customers")
+        self.margins = yield from add_tab(tabs, MarginsTab(console), "Margins")
+        self.baselines = yield from add_tab(tabs, BaselinesTab(console), "Baselines")
         self._pages: dict[str, TabPage[SettlementSelection]] = {
             "hourly": self.hourly,
             "statement": self.statement,
@@ -93,13 +89,9 @@ class SettlementScreen(Screen):
             "margins": self.margins,
             "baselines": self.baselines,
         }
-        self.tabs = QTabWidget()
-        for key, page in self._pages.items():
+        for page in self._pages.values():
             page.subject = SettlementSelection(current_month(self.desk), ())
-            self.tabs.addTab(page, _TAB_TITLES[key])
         self.tabs.currentChanged.connect(self._refresh)
-        self._stack = QStackedWidget()
-        self._stack.addWidget(self.tabs)
         self._stack.addWidget(
             EmptyState(
                 "Nothing to settle yet",
@@ -109,7 +101,6 @@ class SettlementScreen(Screen):
                 button("Try a baseline on a meter file…", self._try_file),
             )
         )
-        self.body.addWidget(self._stack, 1)
 
     def reload(self) -> None:
         self.console.fetch(self, lambda: portfolio(self.desk), self._show)

@@ -5,28 +5,30 @@ from pathlib import Path
 
 from PySide6.QtCore import QTimer, Signal
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from PySide6.QtWidgets import QFrame, QMainWindow, QStackedWidget, QVBoxLayout
+from PySide6.QtWidgets import QFrame, QMainWindow, QVBoxLayout
 
 from derdesk.base.errors import StorageError
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.status import describe_control_duties
 from derdesk.desk.status import DeskStatus, read_status
-from derdesk.market.alerts import Link, ScreenKey
+from derdesk.market.alerts import Link, LinkTarget, ScreenKey
 from derdesk.ui.console import Console, describe_error
 from derdesk.ui.live.board_feed import BoardFeed
 from derdesk.ui.live.exit_prompt import ask_before_leaving
 from derdesk.ui.screen import Action, Screen
-from derdesk.ui.screens import make_screen, screen_actions
+from derdesk.ui.screens import screen_actions
 from derdesk.ui.shell.actions import shell_actions
 from derdesk.ui.shell.banner import AlarmBanner
 from derdesk.ui.shell.header import ENVIRONMENTS, HeaderBar
 from derdesk.ui.shell.menus import build_menus
-from derdesk.ui.shell.preferences import restore_splitters, save_preference
+from derdesk.ui.shell.preferences import save_preference
 from derdesk.ui.shell.rail import Rail
 from derdesk.ui.shell.running_strip import RunningStrip
+from derdesk.ui.shell.screen_stack import ScreenStack
 from derdesk.ui.shell.stale_notice import StaleNotice
 from derdesk.ui.shell.status_bar import StatusBar
 from derdesk.ui.shell.task_feed import TaskFeed
+from derdesk.ui.theme import theme
 from derdesk.ui.widgets.basics import Notice, column, fill, label, panel, row
 
 HEARTBEAT_MS = 500
@@ -39,12 +41,15 @@ class MainWindow(QMainWindow):
 
     def __init__(self, desk: Desk, more_actions: Sequence[Action] = ()) -> None:
         super().__init__()
+        theme.dress(self)
         self.console = console = Console(desk, self)
-        self.screens: dict[ScreenKey, Screen] = {}
+        self.stack = ScreenStack(console)
+        self.stack.shown.connect(self._fill_screen)
+        self.screens = self.stack.screens
+        self._target: LinkTarget = {}
         self._revisions: dict[str, int] = {}
         self._loaded_at: dict[str, list[int]] = {}
         self._has_asked = False
-        self._stack = QStackedWidget()
         self.header, self.banner, self.status_bar = (
             HeaderBar(console),
             AlarmBanner(console),
@@ -55,7 +60,7 @@ class MainWindow(QMainWindow):
         self.stale = StaleNotice(console)
         self.stale.lost.connect(self.status_bar.forget_leader)
         work_area = column(
-            self.header, self.stale, self.banner, self.running, self.notice, (self._stack, 1), spacing=0
+            self.header, self.stale, self.banner, self.running, self.notice, (self.stack, 1), spacing=0
         )
         self.setCentralWidget(panel(row(self._make_rail(), (work_area, 1), spacing=0)))
         self.setStatusBar(self.status_bar)
@@ -66,7 +71,7 @@ class MainWindow(QMainWindow):
         self._tasks = TaskFeed(console)
         console.tasks_changed.connect(lambda: self.header.show_tasks(console.tasks or ()))
         console.action_asked.connect(lambda action_id: self.commands[action_id].trigger())
-        console.link_opened.connect(self.open)
+        console.link_opened.connect(self._follow)
         console.files_dropped.connect(lambda key, paths: self.open(Link(key)).take_files(paths))
         console.acted.connect(self.refresh_status)
         self._heartbeat = QTimer(self, interval=HEARTBEAT_MS)
@@ -95,20 +100,25 @@ class MainWindow(QMainWindow):
         return self.rail.current_key
 
     def open(self, link: Link) -> Screen:
+        """For a caller that needs the screen at once. The window is frozen while a new one is built."""
+        self._follow(link)
+        return self.stack.finish()
+
+    def _follow(self, link: Link) -> None:
         self.rail.setCurrentRow(self.rail.rows[link.screen])
-        screen = self.screens[link.screen]
-        if link.target:
-            screen.show_target(link.target)
-        return screen
+        self._target = link.target
+        if link.screen in self.screens:
+            self._fill_screen()
 
     def _show_screen(self) -> None:
-        key = self.current_key
-        if key not in self.screens:
-            self.screens[key] = make_screen(key, self.console)
-            self._stack.addWidget(self.screens[key])
-            restore_splitters(key, self.screens[key])
-        self._stack.setCurrentWidget(self.screens[key])
+        self._target = {}
+        self.stack.show_soon(self.current_key)
+
+    def _fill_screen(self) -> None:
+        target, self._target = self._target, {}
         self._reload_if_stale()
+        if target:
+            self.screens[self.current_key].show_target(target)
 
     def _reload_if_stale(self) -> None:
         if screen := self.screens.get(self.current_key):
@@ -155,7 +165,7 @@ class MainWindow(QMainWindow):
         self.take_files([Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()])
 
     def take_files(self, paths: list[Path]) -> None:
-        if not self.screens[self.current_key].take_files(paths):
+        if not self.stack.finish().take_files(paths):
             self.console.drop_files("meter", paths)
 
     def leave(self) -> None:

@@ -142,6 +142,12 @@ def make_welcome(console: Console) -> QWidget:
     return panel(column(None, heading, note, cards, row(None, join, None), None, None, spacing=14))
 
 
+def _load_overview() -> "type[FleetOverview]":
+    from derdesk.ui.live.overview import FleetOverview
+
+    return FleetOverview
+
+
 class TodayScreen(Screen):
     """The screen of what needs doing today."""
 
@@ -181,9 +187,11 @@ class TodayScreen(Screen):
         self._override.setVisible(not empty)
         if not empty and self.fleet is None:
             # The plotting library is the slowest part of start-up, and an empty desk has nothing to plot.
-            from derdesk.ui.live.overview import FleetOverview
+            self.console.fetch(self, _load_overview, self._add_fleet)
 
-            self.fleet = FleetOverview(self.console)
+    def _add_fleet(self, overview: "type[FleetOverview]") -> None:
+        if self.fleet is None:
+            self.fleet = overview(self.console)
             self._fleet_place.addWidget(self.fleet)
 
     def _show_running(self) -> None:

@@ -8,6 +8,7 @@ from PySide6.QtGui import QFocusEvent, QKeyEvent, QPaintEvent, QPalette
 from PySide6.QtWidgets import QComboBox, QCompleter, QStyle, QStyleOptionComboBox, QStylePainter
 
 from derdesk.base.errors import InputError
+from derdesk.ui.theme import theme
 
 _ENTER = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
 
@@ -78,6 +79,7 @@ class SearchableBox(QComboBox):
             self._matches = QStringListModel(self)
             self._list = QCompleter(self._matches, self)
             self._list.setWidget(self)
+            theme.dress(self._list.popup())
             self._list.setMaxVisibleItems(self.maxVisibleItems())
             self._list.activated[QModelIndex].connect(self._pick_match)  # type: ignore[index]
         self._matches.setStringList(titles)

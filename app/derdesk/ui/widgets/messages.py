@@ -18,6 +18,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from derdesk.ui.theme import theme
 from derdesk.ui.widgets.basics import Item, Notice, button, column, fill, label, row
 
 _LARGEST = QSize(1160, 650)
@@ -34,6 +35,8 @@ class Dialog(QDialog):
         self, parent: QWidget, title: str, verb: str, *, cancel: str = "Cancel", width: int = 460
     ) -> None:
         super().__init__(parent)
+        if not parent.window().parentWidget():
+            theme.dress(parent.window())
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setWindowTitle(title)
         self.setMinimumWidth(width)

@@ -108,11 +108,11 @@ class Plot(QWidget):
         self._traces: list[_Trace] = []
         self._entries: dict[str, tuple[Colour, str]] = {}
         self._repaints: list[Callable[[], object]] = []
-        self.view = pyqtgraph.PlotWidget(axisItems={} if x_title else {"bottom": EptAxis("bottom")})
+        axes = {} if x_title else {"bottom": EptAxis("bottom")}
+        self.view = pyqtgraph.PlotWidget(axisItems=axes, enableMenu=False)
         # The view asks for whatever height it last had, which can squeeze out a table beside it.
         self.view.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
         self.item = self.view.getPlotItem()
-        self.item.setMenuEnabled(False)
         # Only before an axis has its label: later, this very call would show 0.4 MW as 400.
         for side in ("left", "bottom"):
             self.item.getAxis(side).enableAutoSIPrefix(False)

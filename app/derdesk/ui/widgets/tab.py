@@ -1,9 +1,9 @@
-"""The base class of every screen's tabs."""
+"""The base class of every screen's tabs, and the adding of tabs in steps."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Generic, TypeVar
 
-from PySide6.QtWidgets import QVBoxLayout, QWidget
+from PySide6.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
 from derdesk.market.alerts import LinkTarget
 from derdesk.ui.console import Console
@@ -12,6 +12,17 @@ from derdesk.ui.widgets.table import Table
 
 S = TypeVar("S")
 R = TypeVar("R")
+W = TypeVar("W", bound=QWidget)
+# Work on the GUI thread, which yields wherever the window may take input and paint.
+Steps = Iterator[None]
+
+
+def add_tab(tabs: QTabWidget, page: W, title: str) -> Generator[None, None, W]:
+    """Making a page is one step, and adding it, which styles it, is another."""
+    yield
+    tabs.addTab(page, title)
+    yield
+    return page
 
 
 class TabPage(QWidget, Generic[S]):

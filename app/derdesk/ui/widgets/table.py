@@ -194,6 +194,8 @@ class Table(QWidget, Generic[R]):
 
     def height_for(self, rows: int) -> int:
         """What a compact table needs to show so many rows without scrolling."""
+        if not self.parentWidget():
+            self.setParent(self._console.window)  # for its style, until a layout takes it
         self.view.ensurePolished()
         header = self.view.horizontalHeader().sizeHint().height()
         return header + rows * ROW_HEIGHT + 2 * self.view.frameWidth()
