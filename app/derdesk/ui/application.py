@@ -21,7 +21,6 @@ from derdesk.desk.runner import BackgroundRunner
 from derdesk.desk.secrets import set_secret_prompt
 from derdesk.ui.live.exit_prompt import ask_before_leaving
 from derdesk.ui.settings.password_prompt import install_password_prompt
-from derdesk.ui.settings.restore_dialog import offer_restore
 from derdesk.ui.shell.garbage_collector import collect_on_gui_thread
 from derdesk.ui.shell.practice_menu import practice_actions
 from derdesk.ui.shell.preferences import read_preference, restore_geometry
@@ -46,6 +45,8 @@ def run_console(path: DatabaseAddress, *, read_only: bool = False, reset_demo: b
         except CancelledError:
             break
         except CorruptDatabaseError:
+            from derdesk.ui.settings.restore_dialog import offer_restore
+
             if current.read_only or not _has_user() or not offer_restore(local_path(current.path)):
                 raise
         except PasswordError:

@@ -94,6 +94,7 @@ class Theme(QObject):
         """
         if window and not window.styleSheet():
             window.setStyleSheet(self._style_sheet)
+            window.ensurePolished()  # or, until it is shown, a new sheet would not reach its children
             self._restyled.connect(window.setStyleSheet)
 
 

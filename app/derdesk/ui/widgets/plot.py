@@ -146,7 +146,7 @@ class Plot(QWidget):
         self._traces, self._entries, self._repaints = [], {}, []
         self.legend.clear()
         self._empty.show()
-        self.item.getAxis("left").setStyle(showValues=False)
+        self._show_scales(False)
 
     def line(self, name: str, x: ArrayLike, y: ArrayLike, colour: Colour = 0, *, dashed: bool = False) -> Any:
         """Instantaneous values, joined."""
@@ -245,11 +245,16 @@ class Plot(QWidget):
         paint()
         if bounds:
             self._empty.hide()
-            self.item.getAxis("left").setStyle(showValues=True)
+            self._show_scales(True)
         if name:
             self._entries[name] = (colour, mark)
             self._write_legend()
         return item
+
+    def _show_scales(self, has_data: bool) -> None:
+        """With nothing drawn, only a time axis means anything."""
+        for side in ("left", "bottom") if self._x_title else ("left",):
+            self.item.getAxis(side).setStyle(showValues=has_data)
 
     def _write_legend(self) -> None:
         self.legend.setText(
