@@ -230,3 +230,10 @@ def test_the_terms_dialog_keeps_a_term_changed_elsewhere_meanwhile(portfolio, ed
     ui.fill(sr_price=Decimal("0.03"))
     ui.click("Save")
     assert saved(portfolio).terms == OfferTerms(self_schedule=True, sr_price=Decimal("0.03"))
+
+
+def test_an_offer_of_nothing_is_not_called_valid(portfolio, cli, ui):
+    cli("portfolio", "edit", "--in", "DERA 1", "--all", "--set", "cost_per_mwh=")
+    screen = ui.go("offers", aggregation="DERA 1")
+    ui.click("Build")
+    assert screen.badge.text() == "Empty, not sent"

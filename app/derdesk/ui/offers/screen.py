@@ -23,7 +23,7 @@ from derdesk.ui.offers.day_tabs import AllOffersTab, AwardsTab, VersionsTab
 from derdesk.ui.offers.editor import OfferEditor
 from derdesk.ui.offers.outages_tab import OutagesTab
 from derdesk.ui.offers.position_tab import PositionTab
-from derdesk.ui.offers.selection import STATUSES, OfferSelection
+from derdesk.ui.offers.selection import OfferSelection, describe_status
 from derdesk.ui.offers.study_tabs import ForecastTab, ReplayTab
 from derdesk.ui.overrides.dialog import open_override
 from derdesk.ui.prices.tab import PricesTab
@@ -241,7 +241,7 @@ class OffersScreen(Screen):
         self.aggregation.set_choices(loaded.names)
         self.aggregation.set_value(self._name)
         self._pages.setCurrentIndex(not loaded.names)
-        self.badge.say(*STATUSES[view.offer.status if view else None] if loaded.names else ("",))
+        self.badge.say(*describe_status(view.offer if view else None) if loaded.names else ("",))
         self.editor.show_view(loaded.choice, view, loaded.left_out)
         self._reload_tab()
         self._count_down()
