@@ -40,6 +40,10 @@ Section
   !insertmacro RemoveProgram
   SetOutPath "$INSTDIR"
   File /r "${TREE}/*"
+  ; Or each screen would be compiled as it is first opened, which may be in the middle of an event.
+  DetailPrint "Compiling. This takes a minute."
+  nsExec::Exec '"$INSTDIR\python\python.exe" -m compileall -q "$INSTDIR\python\Lib\site-packages"'
+  Pop $0
   WriteUninstaller "$INSTDIR\uninstall.exe"
   CreateDirectory "$SMPROGRAMS\DER Desk"
   CreateShortcut "$SMPROGRAMS\DER Desk\DER Desk.lnk" "$INSTDIR\python\pythonw.exe" "-m derdesk" "$INSTDIR\derdesk.ico"
