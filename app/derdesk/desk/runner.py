@@ -212,6 +212,7 @@ def run_periodic_job(desk: Desk, job: PeriodicJob) -> None:
     elif not job.link:
         job.run(desk)
     elif desk.pjm.connection:
+        started_s = time.monotonic()
         try:
             job.run(desk)
         except StorageError:
@@ -222,6 +223,7 @@ def run_periodic_job(desk: Desk, job: PeriodicJob) -> None:
                 raise
             log.warning("%s failed. %s", job.name, error)
         else:
+            log.info("%s: done in %.2f s", job.name, time.monotonic() - started_s)
             link_health.record_result(desk.db, job.link, desk.now())
 
 

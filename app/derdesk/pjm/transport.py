@@ -35,6 +35,7 @@ _TIMEOUTS_A_CALL = 5
 _SLOW_LINE_BYTES_A_SECOND = 50_000
 # Firewalls drop idle connections without a word, and so does sleep.
 _IDLE_S = 20.0
+_SLOW_CALL_S = 5.0
 
 
 @dataclass(eq=False)
@@ -133,7 +134,7 @@ class Transport:
         started_s, outcome = time.monotonic(), "not sent"
         try:
             reply = self._exchange(call, method, url, headers, body)
-            outcome = f"HTTP {reply.status}, {len(body)} bytes out and {len(reply.body)} back"
+            outcome = f"HTTP {reply.status}"
             return reply
         except (HTTPError, HTTPException, OSError) as error:
             if call.sock is None:
@@ -146,7 +147,9 @@ class Transport:
             watchdog.cancel()
             self._flights.discard(call)
             took_s = time.monotonic() - started_s
-            log.info("%s %s %s: %s, %.2f s", name, method, urlsplit(url).path, outcome, took_s)
+            # A large desk makes thousands of ordinary calls an hour, which would crowd out the rest.
+            if outcome != "HTTP 200" or took_s > _SLOW_CALL_S:
+                log.info("%s %s %s: %s after %.2f s", name, method, urlsplit(url).path, outcome, took_s)
 
     def _exchange(
         self, call: _PendingCall, method: str, url: str, headers: Mapping[str, str], body: bytes

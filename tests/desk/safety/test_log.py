@@ -19,6 +19,12 @@ def assert_in_order(*patterns):
     assert re.search(".*".join(patterns), read_log(), re.DOTALL), read_log()
 
 
+def wait_for_entry(text):
+    give_up_s = time.monotonic() + 20
+    while text not in read_log() and time.monotonic() < give_up_s:
+        time.sleep(0.02)
+
+
 def test_an_offer_can_be_followed_through_a_lost_reply(portfolio, rig, cli):
     day = ("--day", "2026-07-16")
     cli("offer", "build", "DERA 1", *day)
@@ -31,7 +37,6 @@ def test_an_offer_can_be_followed_through_a_lost_reply(portfolio, rig, cli):
         r"offers\.\w+: [^\n]*DERA 1",
         "Message 1 for PJM is queued",
         r"POST \S+submit\S*: no reply",
-        "HTTP 200",
         "Message 1 for PJM is accepted",
         "A command failed[^\n]*No such",
     )
@@ -39,12 +44,13 @@ def test_an_offer_can_be_followed_through_a_lost_reply(portfolio, rig, cli):
 
 def test_a_night_shows_its_polls_and_their_failures(portfolio, rig):
     start_log()
-    rig.sandbox.server.faults.arm("refused-password")
+    good, bad = "INFO Poll DR Hub for events: done", "WARNING Poll DR Hub for events failed"
     with BackgroundRunner(rig.desk):
-        give_up_s = time.monotonic() + 20
-        while not re.search("WARNING [^\n]* failed", read_log()) and time.monotonic() < give_up_s:
-            time.sleep(0.02)
-    assert_in_order("Started polling", "HTTP 401", "WARNING [^\n]* failed", "Stopped polling")
+        wait_for_entry(good)
+        rig.sandbox.server.faults.arm("server-error", times=None)
+        rig.set_time("2026-07-15T09:02")
+        wait_for_entry(bad)
+    assert_in_order("Started polling", good, "HTTP 500", bad, "Stopped polling")
 
 
 def test_an_alarm_is_logged_once_and_so_is_its_end(desk):
