@@ -8,6 +8,7 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from derdesk.market.meter.meters import ReadingExtent, meter_key
 from derdesk.market.meter.netting import ReadingLayer, ReadingLayers
@@ -189,9 +190,10 @@ def _load_layers(
     firsts = rows * shape[1] + margin + (begins_s - first_s) // step_s
     offsets = np.cumsum(counts) - counts
     places = np.repeat(firsts - offsets, counts) + np.arange(len(kw))
-    table = np.full(shape, np.nan), np.zeros(shape, np.uint8), np.zeros(shape, np.int64)
+    table: list[NDArray[Any]] = [np.full(shape, np.nan), np.zeros(shape, np.uint8), np.zeros(shape, np.int64)]
     counted = _newest(places, kw, firsts, counts, np.lexsort((begins_s, version)))
-    for whole, part in zip(table, (kw, quality, np.repeat(version, counts)), strict=True):
+    parts: list[NDArray[Any]] = [kw, quality, np.repeat(version, counts)]
+    for whole, part in zip(table, parts, strict=True):
         whole.reshape(-1)[places[counted]] = part[counted]
     kws, flags, sources = (each[:, margin:-margin] for each in table)
     return {
