@@ -8,6 +8,7 @@ import json
 import tempfile
 from pathlib import Path
 
+from derdesk.base.wording import counted
 from tests.benchmarks.released import CURRENT, released_source, run_in
 
 SCRIPT = Path(__file__).with_name("settlement_desk.py")
@@ -29,19 +30,26 @@ def show(title, found, note=""):
     print(f"| {title} | {figures} | {note} |", flush=True)
 
 
+def compare_statements(sides, sites, aggregations, days):
+    """Returns this version's figures."""
+    for app, path in sides.values():
+        run(app, "build", path, sites, aggregations, *days)
+    before, now = (best_of_three(*side) for side in sides.values())
+    assert now["dollars"] == before["dollars"], "The two versions disagree on energy and reserves."
+    title = f"Statement, {sites:,} sites in {counted(aggregations, 'aggregation')}"
+    show(f"{title}, 0.1.0", before, "It settles no capacity")
+    show(f"{title}, now", now, f"{before['elapsed'] / now['elapsed']:.1f} times as fast")
+    return now
+
+
 def compare_with_release(folder, sites):
-    """Returns this version's figures for the statement."""
+    """Returns this version's figures for the statement of ten aggregations."""
     with released_source() as released:
-        sides = {"0.1.0": (released, folder / "released.db"), "now": (CURRENT, folder / "current.db")}
-        for app, path in sides.values():
-            run(app, "build", path, sites, *NINETY_DAYS)
-        before, now = (best_of_three(*side) for side in sides.values())
-        assert now["dollars"] == before["dollars"], "The two versions disagree on energy and reserves."
-        show(f"Statement, {sites:,} sites, 0.1.0", before, "It has no capacity")
-        show(
-            f"Statement, {sites:,} sites, now", now, f"{before['elapsed'] / now['elapsed']:.1f} times as fast"
-        )
-        for name, (app, path) in sides.items():
+        apps = {"0.1.0": released, "now": CURRENT}
+        one, ten = ({name: (app, folder / f"{name} {n}.db") for name, app in apps.items()} for n in (1, 10))
+        compare_statements(one, sites, 1, JUNE)
+        now = compare_statements(ten, sites, 10, NINETY_DAYS)
+        for name, (app, path) in ten.items():
             found = run(app, "screen", path)
             note = f"{found['rows']:,} rows; all loading ends at {found['loaded']:.2f} s"
             show(f"Settlement screen, 90 days unsent, {name}", found, note)
@@ -49,18 +57,18 @@ def compare_with_release(folder, sites):
 
 
 def scale_up(folder, sites, smaller):
-    run(CURRENT, "build", folder / "large.db", sites, *JUNE)
+    run(CURRENT, "build", folder / "large.db", sites, 10, *JUNE)
     found = run(CURRENT, "statement", folder / "large.db")
     show(
-        f"Statement, {sites:,} sites, now",
+        f"Statement, {sites:,} sites in 10 aggregations, now",
         found,
         f"{found['elapsed'] / smaller['elapsed']:.1f} times as long",
     )
 
 
-def age(folder, sites):
+def age(folder, sites, aggregations):
     path, title = folder / "old.db", f"Open month after 12 closed, {sites:,} sites"
-    run(CURRENT, "build", path, sites, *THIRTEEN_MONTHS)
+    run(CURRENT, "build", path, sites, aggregations, *THIRTEEN_MONTHS)
     run(CURRENT, "close", path)
     show(f"{title}, each worked out again", run(CURRENT, "afresh", path))
     show(f"{title}, none changed", run(CURRENT, "open", path))
@@ -79,7 +87,7 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         scale_up(folder, 10 * sites, compare_with_release(folder, sites))
-        age(folder, sites if options.full else sites // 10)
+        age(folder, *((sites, 10) if options.full else (sites // 10, 1)))
 
 
 if __name__ == "__main__":

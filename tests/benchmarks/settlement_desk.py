@@ -1,6 +1,6 @@
 """Builds and works the desks of the settlement benchmark. It runs on this source and on version 0.1.0's.
 
-Ten aggregations each hold as many loads as generators, with hourly readings. Each clears energy on three
+Each aggregation holds as many loads as generators, with hourly readings. It clears energy on three
 afternoons a week, is dispatched on one of them, holds synchronized reserve daily and has sold capacity.
 """
 
@@ -25,16 +25,15 @@ from tests.support import settlement as given
 
 IS_RELEASED = not hasattr(statements, "build_statements")
 PRODUCT = given.Product if IS_RELEASED else given.AwardProduct
-AGGREGATIONS = 10
 NOW = "2026-07-15T09:00"
 BASELINE_DAYS = 60 * DAY
 
 
-def build_desk(path, sites, first, last):
+def build_desk(path, sites, aggregations, first, last):
     """A desk that began to trade on `first`, and has sent nothing since."""
     with Desk(path) as desk:
         desk.clock.set(parse_instant(f"{first}T09:00"))
-        owners = [add_aggregation(desk, number, sites // AGGREGATIONS) for number in range(AGGREGATIONS)]
+        owners = [add_aggregation(desk, number, sites // aggregations) for number in range(aggregations)]
         desk.clock.set(parse_instant(NOW))
         days = days_between(first, last)
         called = [day for day in days if day.weekday() in (1, 2, 3)]
@@ -180,7 +179,7 @@ JOBS = {
 
 def main(job, path, *arguments):
     if job == "build":
-        build_desk(Path(path), int(arguments[0]), *map(date.fromisoformat, arguments[1:]))
+        build_desk(Path(path), *map(int, arguments[:2]), *map(date.fromisoformat, arguments[2:]))
         return
     import resource
 

@@ -1,8 +1,11 @@
 """What an aggregation's settlement reads for a range of days. Each part is fetched once, when needed."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+
+import numpy as np
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries import calls
@@ -43,6 +46,21 @@ def find_settled_aggregation(desk: Desk, name: str, first: date, last: date) -> 
     return max(named, key=lambda each: each.id) if named else portfolio(desk).aggregation(name)
 
 
+@dataclass
+class _ReducerLoads:
+    """Hourly readings, and the histories that baselines read of them."""
+
+    loads: Loads
+
+    @cached_property
+    def by_site(self) -> LoadHistory:
+        return LoadHistory(self.loads.start, self.loads.kw)
+
+    @cached_property
+    def total(self) -> LoadHistory:
+        return LoadHistory(self.loads.start, np.maximum(self.loads.kw, 0).sum(axis=0, keepdims=True))
+
+
 class SettlementInputs:
     """What one aggregation's settlement reads for a range of days, each part fetched when first needed.
 
@@ -55,7 +73,7 @@ class SettlementInputs:
         self._book = desk.rule_book()
         self._rules: dict[date, Rules] = {}
         self._sites: dict[date, SettlementSites] = {}
-        self._histories: dict[tuple[str, ...], tuple[Loads, LoadHistory]] = {}
+        self._reducers: dict[tuple[str, ...], _ReducerLoads] = {}
         self._injector_loads: Loads | None = None
         self._history_first = first - longest_window_days(self.rules(first)) * DAY
 
@@ -166,25 +184,31 @@ class SettlementInputs:
 
     def reducer_loads(self, day: date) -> Loads:
         """Hourly, from as far back as a baseline looks to the day after the range."""
-        return self._loaded(day)[0]
+        return self._loaded(day).loads
 
     def history(self, day: date) -> LoadHistory:
-        return self._loaded(day)[1]
+        return self._loaded(day).by_site
 
-    def _loaded(self, day: date) -> tuple[Loads, LoadHistory]:
+    def _loaded(self, day: date) -> _ReducerLoads:
         points = tuple(self.sites(day).reducers.points)
-        if points not in self._histories:
+        if points not in self._reducers:
             loads = point_loads(
                 self.desk, points, at_ept(self._history_first), at_ept(self.last + 2 * DAY), 60
             )
-            self._histories = {points: (loads, LoadHistory(loads.start, loads.kw))}
-        return self._histories[points]
+            self._reducers = {points: _ReducerLoads(loads)}
+        return self._reducers[points]
 
     def baseline(self, day: date, hours: Sequence[Hour], method: BaselineMethod | None = None) -> Baseline:
         rules = self.rules(day)
         return BaselineCalculator(self.history(day), self.event_days, rules).baseline(
             method or self.terms.on(day).method(rules), hours
         )
+
+    def total_baseline(self, day: date, hours: Sequence[Hour]) -> Baseline:
+        """Of the sites as one. It has the same days and problem as `baseline`, for far less work."""
+        rules = self.rules(day)
+        calculator = BaselineCalculator(self._loaded(day).total, self.event_days, rules)
+        return calculator.baseline(self.terms.on(day).method(rules), hours)
 
     def reductions(self, day: date) -> Reductions | None:
         """None on a day with no call, or with no load to reduce."""

@@ -95,7 +95,7 @@ def _load_payload(inputs: SettlementInputs, day: date) -> HourlyPayload:
     sites, hours, source = inputs.sites(day), inputs.called_hours(day), inputs.reducer_loads(day)
     first, last, notes = day, day, []
     if hours and sites.reducers:
-        baseline = inputs.baseline(day, hours)
+        baseline = inputs.total_baseline(day, hours)
         first, last = baseline.days_read
         notes = [baseline.problem] if baseline.problem else []
     own_day = source.between(*day_bounds(day))
@@ -132,7 +132,9 @@ def _summarize(
         minutes=source.minutes,
         total_kw=kw.sum(axis=0) if len(kw) else np.empty(0),
         gaps=gaps,
-        mwh=None if gaps == kw.size else float(np.nansum(kw)) * source.minutes / 60 / 1000,
+        mwh=None
+        if gaps == kw.size
+        else float(np.nansum(kw) if gaps else kw.sum()) * source.minutes / 60 / 1000,
         missing=missing,
         obstacle=obstacle,
         notes=notes,

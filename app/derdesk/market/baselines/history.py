@@ -30,7 +30,9 @@ class LoadHistory:
     def __init__(self, start: datetime, net_kw: Floats) -> None:
         self.start = start
         self._count = net_kw.shape[1]
-        self.site_kw: Floats = np.hstack([np.maximum(net_kw, 0), np.full((len(net_kw), 1), np.nan)])
+        self.site_kw: Floats = np.empty((len(net_kw), self._count + 1))
+        np.maximum(net_kw, 0, out=self.site_kw[:, :_OUTSIDE])
+        self.site_kw[:, _OUTSIDE] = np.nan
         self.total_kw: Floats = self.site_kw.sum(axis=0)
         self.first_day = operating_day(start)
         self.last_day = operating_day(start + max(self._count - 1, 0) * HOUR)

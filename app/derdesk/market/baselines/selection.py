@@ -106,16 +106,21 @@ class DaySelector:
         return self._picked[key]
 
     def _pick(self, method: BaselineMethod, day: date, hours_ending: Sequence[int]) -> DaySelection:
-        window = [day - back * DAY for back in range(1, method.window_days(self._rules) + 1)]
+        window = _days_before(day, method.window_days(self._rules))
         loads = self._history.total_kw[self._history.slots_on(window, hours_ending)]
         means = dict(zip(window, loads.mean(axis=1).round(_TIE_DECIMALS).tolist(), strict=True))
-        reasons = {other: self._first_look(method, day, other, means[other]) for other in window}
+        reasons = _first_looks(self._weekday, method, day, len(window)).copy()
+        for other in _with(DaySelectionReason.NOT_NEEDED, reasons):
+            if other in self._event_days:
+                reasons[other] = DaySelectionReason.EVENT
+            elif isnan(means[other]):
+                reasons[other] = DaySelectionReason.MISSING
         if method is BaselineMethod.MATCH_DAY:
             needed = self._take_closest(day, hours_ending, reasons)
         else:
             needed = self._take_latest(method, day, means, reasons)
         reviews = tuple(CandidateDay(other, means[other], reasons[other]) for other in window)
-        found = sum(review.used for review in reviews)
+        found = len(_with(DaySelectionReason.USED, reasons)) + len(_with(DaySelectionReason.FILL_IN, reasons))
         if found >= needed:
             return DaySelection(reviews)
         return DaySelection(
@@ -123,20 +128,6 @@ class DaySelector:
             f"{method.label} needs {counted(needed, 'usable day')} in the {len(window)} before {day}, "
             f"and the meter data has {found}. Import earlier data, or choose another method.",
         )
-
-    def _first_look(
-        self, method: BaselineMethod, day: date, other: date, mean_kw: float
-    ) -> DaySelectionReason:
-        """`NOT_NEEDED` stands for a usable day, until it is taken."""
-        wanted, found = self._weekday(day), self._weekday(other)
-        both_weekdays = max(wanted, found) < SATURDAY and not method.by_weekday
-        if method is not BaselineMethod.MATCH_DAY and wanted != found and not both_weekdays:
-            return DaySelectionReason.OTHER_TYPE if found == other.weekday() else DaySelectionReason.HOLIDAY
-        if found == SUNDAY and is_clock_change(other):
-            return DaySelectionReason.CLOCK_CHANGE
-        if other in self._event_days:
-            return DaySelectionReason.EVENT
-        return DaySelectionReason.MISSING if isnan(mean_kw) else DaySelectionReason.NOT_NEEDED
 
     def _counts(self, method: BaselineMethod, day: date) -> tuple[int, int]:
         """How many days are considered, and how many are enough."""
@@ -194,6 +185,31 @@ class DaySelector:
 def _weekdays(nerc_holidays: tuple[str, ...]) -> Callable[[date], int]:
     """Remembered, because thousands of sites ask about the same days."""
     return cache(lambda day: weekday_among(day, nerc_holidays))
+
+
+@lru_cache(maxsize=512)
+def _days_before(day: date, count: int) -> Sequence[date]:
+    """Newest first."""
+    return tuple(day - back * DAY for back in range(1, count + 1))
+
+
+@lru_cache(maxsize=512)
+def _first_looks(
+    weekday: Callable[[date], int], method: BaselineMethod, day: date, count: int
+) -> dict[date, DaySelectionReason]:
+    """What the calendar alone says of each earlier day. `NOT_NEEDED` stands for usable, until it is taken."""
+    wanted, reasons = weekday(day), {}
+    for other in _days_before(day, count):
+        found = weekday(other)
+        both_weekdays = max(wanted, found) < SATURDAY and not method.by_weekday
+        if method is not BaselineMethod.MATCH_DAY and wanted != found and not both_weekdays:
+            is_holiday = found != other.weekday()
+            reasons[other] = DaySelectionReason.HOLIDAY if is_holiday else DaySelectionReason.OTHER_TYPE
+        elif found == SUNDAY and is_clock_change(other):
+            reasons[other] = DaySelectionReason.CLOCK_CHANGE
+        else:
+            reasons[other] = DaySelectionReason.NOT_NEEDED
+    return reasons
 
 
 def matching_hours(day: date, hours_ending: Sequence[int], rules: Rules) -> list[int]:

@@ -10,7 +10,7 @@ from typing import Any
 
 from derdesk.base.wording import counted
 from derdesk.market.calendar import add_business_days
-from derdesk.market.clock import MINUTE, day_bounds, floor_minute, hour_at
+from derdesk.market.clock import MINUTE, day_bounds, floor_minute
 from derdesk.market.compliance.measure import ComplianceVerdict, TotalLoad
 from derdesk.market.compliance.money import (
     NOT_KNOWN,
@@ -147,7 +147,7 @@ class ReserveProgram(MeasuredProgram):
     ) -> Iterator[StatementEntry | str]:
         """Credits by the hour, and each failure's cost at its event's start."""
         slots = facts.priced_slots(aggregation, self.market, span.start, span.end)
-        for hour, group in groupby(slots, key=lambda slot: hour_at(slot.start).start):
+        for hour, group in groupby(slots, key=lambda slot: slot.start.replace(minute=0)):
             in_hour = list(group)
             yield StatementEntry(hour, self.day_ahead_item, day_ahead_credit(in_hour), has_one_price=True)
             yield StatementEntry(hour, self.balancing_item, balancing_credit(in_hour))
