@@ -57,8 +57,10 @@ def stored_hashes(desk, number):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--full", action="store_true", help="three years, which takes an hour and 10 GB")
-    days = 1096 if parser.parse_args().full else 20
+    parser.add_argument(
+        "--full", action="store_true", help="three years, which takes about two hours and 12 GB"
+    )
+    days = 1096 if parser.parse_args().full else 14
     with tempfile.TemporaryDirectory() as name, released_source() as released, ThreadPoolExecutor(2) as pool:
         old, new = pool.map(grow, (released, CURRENT), (Path(name, "old"), Path(name, "new")), (days, days))
         (expected, xml_mb), before_mb = released_hashes(old), size_mb(old)

@@ -1,7 +1,7 @@
 """Works a desk of 2,000 sites day by day against the sandbox, under today's code or the release's.
 
 Each day it offers, reads the offers back, downloads awards and prices, imports the utility's noisy hourly
-file, and sends the hourly data that is owed. Every 20 days one aggregation is dispatched, and another has
+file, and sends the hourly data that is owed. Every two weeks one aggregation is dispatched, and another has
 a reserve event, with its 1-minute upload. Arguments: an empty folder and the number of days.
 """
 
@@ -103,10 +103,10 @@ class History:
         self.run("offer", "submit")
         self.rig.set_time(at_ept(day, time(14)))
         self.run("offer", "awards", "--download")
-        group = 1 + number // 20 % (GROUPS - 1)
-        if number % 20 == 10:
+        group = 1 + number // 14 % (GROUPS - 1)
+        if number % 14 == 7:
             self.reserve_event(group)
-        elif number % 20 == 18:
+        elif number % 14 == 11:
             self.call("dispatch", group, minutes=120)
 
     def call(self, kind, group, minutes):

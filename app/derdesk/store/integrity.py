@@ -13,7 +13,7 @@ _PACKED = {
     "exchanges": ("message_id", "a call made for message {}"),
     "offers": ("day", "an offer for {}"),
     "offer_holdings": ("day", "an accepted offer for {}"),
-    "offer_bases": ("id", "an offer's inputs, number {},"),
+    "offer_basis_parts": ("id", "part {} of the offers' inputs"),
     "meter_imports": ("id", "meter import {}"),
 }
 

@@ -21,6 +21,7 @@ from derdesk.store.database import Database
 from derdesk.store.ddl import FORMAT_VERSION, schema_statements, strip_comments
 from derdesk.store.events import name_sources
 from derdesk.store.meter_imports import number_versions
+from derdesk.store.offers.inputs import share_parts
 from derdesk.store.outbox import drop_echoes
 from derdesk.store.portfolio.upgrade import split_der_rows
 
@@ -32,6 +33,7 @@ DATA_STEPS: list[tuple[int, Callable[[Database], None]]] = [
     (2, split_der_rows),
     (2, name_sources),
     (2, drop_echoes),
+    (2, share_parts),
 ]
 
 

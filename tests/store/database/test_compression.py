@@ -19,6 +19,7 @@ from derdesk.desk.safety.integrity import check_database
 from derdesk.market.messages import Message, MessageState
 from derdesk.store import migrations, upgrade
 from derdesk.store import outbox as stored
+from derdesk.store.compression import unpack
 from derdesk.store.integrity import find_damaged_values
 from derdesk.store.sqlite import SqliteDatabase
 from derdesk.ui.activity.messages import MessagesTab
@@ -50,6 +51,14 @@ def spoil(desk, table, column):
 def unzip(path):
     with zipfile.ZipFile(path) as archive:
         return [archive.read(name) for name in archive.namelist() if name.endswith(".xml")]
+
+
+def test_what_was_packed_once_stays_readable_unless_it_is_cut_short():
+    """It names zlib's dictionary by its checksum, so this fails if that is edited."""
+    packed = bytes.fromhex("78bbe009101243728521b24a0067e5084b")
+    assert unpack(packed, "it") == b"<soap:Body>1</soap:Body>"
+    with pytest.raises(StorageError, match="damaged"):
+        unpack(packed[:-1], "it")
 
 
 def test_every_way_out_gives_the_same_bytes(desk, cli, ui, tmp_path):
@@ -123,7 +132,7 @@ class TestTheUpgrade:
                 for column in desk.db.column_names(table)
                 if column.startswith("packed_")
             ]
-            assert len(packed) >= 8
+            assert len(packed) >= 7
             for table, column in packed:
                 with pytest.raises(CancelledError), desk.transaction():
                     spoil(desk, table, column)

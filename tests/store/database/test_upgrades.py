@@ -1,5 +1,6 @@
 """An upgrade to a newer format is backed up first, and is whole or absent."""
 
+import json
 import shutil
 import sqlite3
 import zlib
@@ -13,8 +14,11 @@ from derdesk.base.errors import StorageError
 from derdesk.desk.desk import Desk
 from derdesk.desk.safety.backups import list_backups
 from derdesk.desk.safety.integrity import check_database
+from derdesk.market.offers.inputs import HOURLY
 from derdesk.market.records.der_fields import DER
 from derdesk.store import ddl, upgrade
+from derdesk.store.compression import unpack
+from derdesk.store.offers import inputs
 from tests.formats import describe_schema, write_format_1_demo
 
 pytestmark = pytest.mark.sqlite_file
@@ -26,6 +30,7 @@ MOVED = {
     "ders": DER.joined | {name for name in DER.columns if DER.is_dated(name)},
     "portfolio_edits": {"old", "new", "record_table", "record_id", "field"},
     "events": {"pjm_id"},
+    "offer_bases": {"ders", "hourly", "rules_used"},
 }
 # The tables to which a data step adds rows.
 GROWN = {"settings"}
@@ -48,12 +53,12 @@ def read_rows(path, table, names):
     packed = {name: f"packed_{name}" for name in names if name not in present}
     if "received" in packed:
         packed["received"] = f"coalesce(packed_received, {echo})"
-    as_bytes = {"ders", "hours", "rules_used", "accounts"}
+    as_bytes = {"hours", "accounts"}
     plain = {name: f"CAST([{name}] AS BLOB)" if name in as_bytes else f"[{name}]" for name in names}
     columns = plain | {name: f"unpack({column})" for name, column in packed.items()}
     listed = ", ".join(f"quote({column})" for column in columns.values())
     with closing(sqlite3.connect(path)) as connection:
-        connection.create_function("unpack", 1, lambda value: value and zlib.decompress(value))
+        connection.create_function("unpack", 1, lambda value: value and unpack(value, table))
         return Counter(connection.execute(f"SELECT {listed} FROM {table}"))
 
 
@@ -78,6 +83,19 @@ def test_the_released_demo_keeps_every_row_and_a_backup(old, tmp_path):
             assert before <= after if table in GROWN else before == after, table
     (backup,) = list_backups(old)
     assert (backup.kind, dump(backup.path)) == ("Before an upgrade", dump(original))
+
+
+def test_each_offers_inputs_are_kept_though_their_parts_are_shared(old):
+    builds = query(old, "SELECT id, ders, hourly, rules_used FROM offer_bases")
+    with Desk(old) as desk:
+        for basis_id, ders, hourly, rules_used in builds:
+            found, saved = inputs.get(desk.db, basis_id), json.loads(ders)
+            assert [str(found.day), found.der_ids, found.names] == [
+                saved[k] for k in ("day", "der_ids", "names")
+            ]
+            assert b"".join(getattr(found, name).tobytes() for name in HOURLY) == zlib.decompress(hourly)
+            assert inputs.rules_used(desk.db, basis_id) == json.loads(rules_used)
+    assert 0 < query(old, "SELECT count(*) FROM offer_basis_parts")[0][0] < 3 * len(builds)
 
 
 def test_it_then_has_the_schema_of_a_new_file(old, tmp_path):

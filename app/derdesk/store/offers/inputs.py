@@ -1,5 +1,6 @@
 """The inputs of each offer build: a little JSON for its DERs, and its hourly figures packed."""
 
+import hashlib
 import json
 from collections.abc import Mapping
 from datetime import date
@@ -15,26 +16,33 @@ from derdesk.market.offers.offer import CallTerms
 from derdesk.store.compression import pack, unpack
 from derdesk.store.database import Database
 
-_WHAT = "an offer's inputs"
-
 
 def add(db: Database, inputs: OfferInputs, rules_used: Mapping[str, Any]) -> int:
     ders = {name: value for name, value in vars(inputs).items() if name not in HOURLY}
     hourly = np.array([getattr(inputs, name) for name in HOURLY], "<f8")
-    values = {
-        "packed_ders": pack(json.dumps(ders, default=str)),
-        "hourly": pack(hourly.tobytes()),
-        "packed_rules_used": pack(json.dumps(rules_used, default=str)),
-    }
-    return db.insert("offer_bases", values)
+    day = ders.pop("day").isoformat()
+    parts = (json.dumps(ders, default=str), hourly.tobytes(), json.dumps(rules_used, default=str))
+    return db.insert("offer_bases", {"day": day, **_keep_parts(db, *map(pack, parts))})
+
+
+def _keep_parts(db: Database, *parts: bytes) -> dict[str, int]:
+    """One that is there already is written afresh, so that a damaged copy cannot spoil a new offer."""
+    rows = ({"digest": hashlib.sha256(packed).digest(), "packed_content": packed} for packed in parts)
+    ids = (db.insert("offer_basis_parts", row, key=["digest"]) for row in rows)
+    return dict(zip(("ders_id", "hourly_id", "rules_used_id"), ids, strict=True))
+
+
+def _read_part(db: Database, basis_id: int, column: str) -> bytes:
+    sql = f"""SELECT packed_content FROM offer_basis_parts
+              WHERE id = (SELECT {column} FROM offer_bases WHERE id = ?)"""
+    return unpack(db.value(sql, [basis_id]), "an offer's inputs")
 
 
 def get(db: Database, basis_id: int) -> OfferInputs:
-    ders, packed = db.rows("SELECT packed_ders, hourly FROM offer_bases WHERE id = ?", [basis_id])[0]
-    saved = json.loads(unpack(ders, _WHAT))
-    day = date.fromisoformat(saved["day"])
+    saved = json.loads(_read_part(db, basis_id, "ders_id"))
+    day = date.fromisoformat(db.value("SELECT day FROM offer_bases WHERE id = ?", [basis_id]))
     shape = (len(HOURLY), len(saved["der_ids"]), len(operating_hours(day)))
-    hourly = np.frombuffer(unpack(packed, _WHAT), "<f8").reshape(shape)
+    hourly = np.frombuffer(_read_part(db, basis_id, "hourly_id"), "<f8").reshape(shape)
     typed = {
         "day": day,
         "sources": [AvailabilitySource(source) for source in saved["sources"]],
@@ -49,5 +57,15 @@ def get(db: Database, basis_id: int) -> OfferInputs:
 
 
 def rules_used(db: Database, basis_id: int) -> dict[str, Any]:
-    packed = db.value("SELECT packed_rules_used FROM offer_bases WHERE id = ?", [basis_id])
-    return dict(json.loads(unpack(packed, _WHAT)))
+    return dict(json.loads(_read_part(db, basis_id, "rules_used_id")))
+
+
+def share_parts(db: Database) -> None:
+    """An upgrade's step: format 1 kept all three parts in each build's row, and the day among its DERs."""
+    for (basis_id,) in db.tuples("SELECT id FROM offer_bases"):
+        text, hourly, rules = db.tuples(
+            "SELECT ders, hourly, rules_used FROM offer_bases WHERE id = ?", [basis_id]
+        )[0]
+        day = (ders := json.loads(text)).pop("day")
+        parts = _keep_parts(db, pack(json.dumps(ders)), hourly, pack(rules))
+        db.update("offer_bases", basis_id, {"day": day, **parts, "ders": "", "hourly": b"", "rules_used": ""})

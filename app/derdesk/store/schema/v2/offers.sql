@@ -1,9 +1,17 @@
 -- What each DER could give when an offer was built. Overrides and edits revise the offer from it.
 CREATE TABLE offer_bases (
     id INTEGER PRIMARY KEY,
-    packed_ders BLOB NOT NULL, -- JSON
-    hourly BLOB NOT NULL, -- zlib of little-endian float64, by quantity, DER and hour
-    packed_rules_used BLOB NOT NULL -- JSON
+    day TEXT NOT NULL,
+    ders_id INTEGER NOT NULL REFERENCES offer_basis_parts (id), -- JSON
+    hourly_id INTEGER NOT NULL REFERENCES offer_basis_parts (id), -- little-endian float64, by quantity, DER and hour
+    rules_used_id INTEGER NOT NULL REFERENCES offer_basis_parts (id) -- JSON
+);
+
+-- Most parts are the same from one day to the next, so each is kept once.
+CREATE TABLE offer_basis_parts (
+    id INTEGER PRIMARY KEY,
+    digest BLOB NOT NULL UNIQUE, -- SHA-256 of `packed_content`
+    packed_content BLOB NOT NULL
 );
 
 CREATE TABLE offers (
