@@ -8,7 +8,7 @@ from functools import lru_cache
 from derdesk.base.memory import without_cycle_collection
 from derdesk.desk.cache import cached_until_changed
 from derdesk.desk.desk import Desk
-from derdesk.desk.queries.portfolio import aggregation_by_id, portfolio
+from derdesk.desk.queries.portfolio import aggregation_by_id, portfolio, portfolio_spans
 from derdesk.market.clock import days_between
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.records.portfolio import Portfolio
@@ -31,13 +31,7 @@ def sellables(desk: Desk, day: date) -> dict[int, Sellable]:
 
     Every aggregation, by id, in order of name. It is the same object for all days between two changes.
     """
-    by_aggregation, denials = _registrations(desk)
-    revisions = tuple(found for each in by_aggregation.values() if (found := revision_in_force(each, day)))
-    denied = tuple(pair for pair in denials.items() if pair[1] <= day)
-    held = portfolio(desk, day)
-    with _preparing:
-        answers = _answers(desk.db, held, revisions, denied)
-    return answers.on(day)
+    return _sellables(desk.db, portfolio(desk, day), _registrations(desk), day)
 
 
 def sellable(desk: Desk, aggregation_id: int, day: date) -> Sellable:
@@ -52,10 +46,12 @@ def sellable(desk: Desk, aggregation_id: int, day: date) -> Sellable:
 def sellable_spans(desk: Desk, first: date, last: date) -> list[tuple[date, date, dict[int, Sellable]]]:
     """The days from `first` to `last`, split wherever the answer may change."""
     spans: list[tuple[date, date, dict[int, Sellable]]] = []
-    for day in days_between(first, last):
-        found = sellables(desk, day)
-        is_same = bool(spans) and spans[-1][2] is found
-        spans.append((spans.pop()[0] if is_same else day, day, found))
+    registrations = _registrations(desk)  # once, since nothing is cached inside a transaction
+    for start, end, held in portfolio_spans(desk, first, last):
+        for day in days_between(start, end):
+            found = _sellables(desk.db, held, registrations, day)
+            is_same = bool(spans) and spans[-1][2] is found
+            spans.append((spans.pop()[0] if is_same else day, day, found))
     return spans
 
 
@@ -72,12 +68,42 @@ def approved_limits(desk: Desk, day: date) -> list[ApprovedLimit]:
 
 def approved_ids(desk: Desk) -> set[int]:
     """Those with an approval recorded and not terminated, even one that has yet to take effect."""
-    return {key for key, revisions in _registrations(desk)[0].items() if last_approved(revisions)}
+    return {key for key, revisions in _registrations(desk).revisions.items() if last_approved(revisions)}
+
+
+# The revisions in force on a day, and the first denials so far. A frozenset is hashed only once.
+_Decisions = tuple[frozenset[RegistrationRevision], frozenset[tuple[int, date]]]
+
+
+class _Registrations:
+    """Every aggregation's revisions, and what had been decided by each day."""
+
+    def __init__(self, db: Database) -> None:
+        self.revisions, self._denials = revisions_by_aggregation(db), first_denials(db)
+        starts = {each.effective_on for own in self.revisions.values() for each in own if each.effective_on}
+        self._days = sorted({*starts, *self._denials.values()})
+        self._decided: dict[int, _Decisions] = {}
+
+    def on(self, day: date) -> _Decisions:
+        span = bisect_right(self._days, day)
+        if span not in self._decided:
+            in_force = (revision_in_force(own, day) for own in self.revisions.values())
+            denied = (pair for pair in self._denials.items() if pair[1] <= day)
+            self._decided[span] = frozenset(filter(None, in_force)), frozenset(denied)
+        return self._decided[span]
 
 
 @cached_until_changed("registration")
-def _registrations(desk: Desk) -> tuple[dict[int, list[RegistrationRevision]], dict[int, date]]:
-    return revisions_by_aggregation(desk.db), first_denials(desk.db)
+def _registrations(desk: Desk) -> _Registrations:
+    return _Registrations(desk.db)
+
+
+def _sellables(
+    db: Database, held: Portfolio, registrations: _Registrations, day: date
+) -> dict[int, Sellable]:
+    with _preparing:
+        answers = _answers(db, held, *registrations.on(day))
+    return answers.on(day)
 
 
 class _Answers:
@@ -104,8 +130,9 @@ class _Answers:
 def _answers(
     db: Database,
     portfolio: Portfolio,
-    revisions: tuple[RegistrationRevision, ...],
-    denied: tuple[tuple[int, date], ...],
+    revisions: frozenset[RegistrationRevision],
+    denied: frozenset[tuple[int, date]],
 ) -> _Answers:
-    approvals = {each.aggregation_id: Approval(each, inventory_of(db, each)) for each in revisions}
+    with without_cycle_collection():
+        approvals = {each.aggregation_id: Approval(each, inventory_of(db, each)) for each in revisions}
     return _Answers(portfolio, approvals, dict(denied))
