@@ -5,13 +5,14 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from math import inf
 from typing import Annotated
 
 import typer
 
 from derdesk.base.errors import InputError, ServerLostError
+from derdesk.base.memory import without_cycle_collection
 from derdesk.base.wording import counted
 from derdesk.cli.invocation import emit, new_app, open_desk, warn
 from derdesk.desk.alarms import open_alarms
@@ -43,7 +44,10 @@ def watch(
         if reason := why_not_lead(desk):
             raise InputError(reason)
         before, said = message_counts(desk), set[str]()
+        starting = ExitStack()
+        starting.enter_context(without_cycle_collection())
         with (
+            starting,
             _stop_request() as stop,
             BackgroundRunner(desk) as runner,
             _naming_released(desk),
@@ -52,6 +56,7 @@ def watch(
             if not runner.is_active:
                 warn("Another copy of DER Desk is at work. This one stands by, and takes over if it ends.")
             _wait_for_collector(desk, stop)
+            starting.close()
             _report_until(desk, runner, stop, time.monotonic() + (inf if seconds is None else seconds), said)
         warn(*sorted({*desk.notices.values()} - said - {STANDING_BY}))  # such as what could not be saved
         counts = {kind: max(count - before[kind], 0) for kind, count in message_counts(desk).items()}

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,7 @@ from derdesk.market.meter.meters import measuring_point
 from derdesk.market.meter.options import ReadOptions
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.readings import Loads
+from derdesk.market.sellable import Sellable
 from derdesk.market.settlement.comparison import HubScore
 from derdesk.store.settlement import hub
 
@@ -101,6 +103,17 @@ def baseline_kw(
     return baselines_kw(desk, [account], day, hours, provisional=provisional)[account]
 
 
+@lru_cache(maxsize=4)
+def _owners(sold: tuple[Sellable, ...]) -> dict[str, int]:
+    """The id of the aggregation that sells each account and measuring point."""
+    return {
+        place: each.aggregation.id
+        for each in sold
+        for der in each.ders
+        for place in (der.account, measuring_point(der))
+    }
+
+
 def baselines_kw(
     desk: Desk,
     accounts: Sequence[str],
@@ -117,12 +130,7 @@ def baselines_kw(
     With `read=point_loads`, `accounts` are measuring points.
     """
     rules, event = desk.rules(day), event_hours(day, hours)
-    owners = {
-        place: owner
-        for owner, sellable in sellables(desk, day).items()
-        for der in sellable.ders
-        for place in (der.account, measuring_point(der))
-    }
+    owners = _owners(tuple(sellables(desk, day).values()))
     first = day - longest_window_days(rules) * DAY
     by_owner: dict[int, list[str]] = defaultdict(list)
     for account in accounts:

@@ -15,6 +15,7 @@ from derdesk.market.clock import HOUR, MINUTE, Hour, floor_minute, hour_at, oper
 from derdesk.market.readings import Floats
 from derdesk.market.telemetry.aggregate import Fleet
 from derdesk.market.telemetry.snapshot import BaselineOrigin
+from derdesk.store import readings
 
 log = logging.getLogger(__name__)
 
@@ -112,6 +113,8 @@ class LiveBaselines:
         hours = [near for near in operating_hours(day) if abs(near.start - hour.start) <= HOUR]
         hours_ending = sorted({near.hour_ending for near in hours})
         try:
+            metered = set(readings.stored_accounts(self._desk.db))
+            accounts = [account for account in accounts if account in metered]
             for first in range(0, len(accounts), _ACCOUNTS_AT_ONCE):
                 if self._closed:
                     return

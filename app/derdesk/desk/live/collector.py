@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 from derdesk.base.errors import StorageError
+from derdesk.base.memory import without_cycle_collection
 from derdesk.desk.desk import Desk
 from derdesk.desk.failures import explain_failure
 from derdesk.desk.live.alarm_monitor import AlarmMonitor
@@ -172,9 +173,10 @@ class TelemetryCollector:
         today = desk.today()
         sold = sellables(desk, today).values()
         aggregations = [each.aggregation for each in sold]
-        traded = {measuring_point(der): [der] for aggregation in aggregations for der in aggregation.ders}
-        self._intake.set_sites(traded | ders_by_feed(desk))
-        self._assessor.set_fleet(aggregations, self._rules, submeters_on(desk, today))
+        with without_cycle_collection():
+            traded = {measuring_point(der): [der] for each in aggregations for der in each.ders}
+            self._intake.set_sites(traded | ders_by_feed(desk))
+            self._assessor.set_fleet(aggregations, self._rules, submeters_on(desk, today))
         self._controller.left_out = {each.aggregation.id: each.left_out for each in sold}
 
     def _load_settings(self, desk: Desk) -> None:

@@ -186,8 +186,10 @@ class SampleIntake:
 
 def _most_kw(ders: Sequence[Der]) -> float:
     """Unlimited where the site's own load is not recorded."""
-    if any(der.max_load_kw is None and der.resource_type is not ResourceType.FTM for der in ders):
-        return np.inf
-    plant_kw = sum(max(der.nameplate_kw or 0, der.max_injection_kw or 0) for der in ders)
-    rating_kw = max(plant_kw, *(der.max_load_kw or 0 for der in ders))
-    return _MOST_TIMES_RATING * rating_kw or np.inf
+    plant_kw = load_kw = 0.0
+    for der in ders:
+        if der.max_load_kw is None and der.resource_type is not ResourceType.FTM:
+            return np.inf
+        plant_kw += max(der.nameplate_kw or 0, der.max_injection_kw or 0)
+        load_kw = max(load_kw, der.max_load_kw or 0)
+    return _MOST_TIMES_RATING * max(plant_kw, load_kw) or np.inf

@@ -24,12 +24,12 @@ def submeters_on(desk: Desk, day: date) -> Submeters:
 
 def ders_by_feed(desk: Desk) -> dict[str, list[Der]]:
     """Every DER under its account, and under its submeter's feed if it has one."""
-    found: dict[str, list[Der]] = {}
-    for der in portfolio(desk).ders:
-        for feed in dict.fromkeys((der.account, measuring_point(der))):
-            found.setdefault(feed, []).append(der)
-    found.pop("", None)
-    return found
+    held = portfolio(desk)
+    submetered: dict[str, list[Der]] = {}
+    for der in held.ders:
+        if der.submeter and der.account:
+            submetered.setdefault(measuring_point(der), []).append(der)
+    return held.ders_by_account | submetered
 
 
 @lru_cache(maxsize=2)

@@ -1,6 +1,6 @@
 """Finds account numbers that sites of different EDCs share. Readings are kept by account alone."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from functools import lru_cache
 
 from derdesk.base.wording import listed
@@ -8,6 +8,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.records.portfolio import Portfolio
+from derdesk.market.records.record_types import SITE
 from derdesk.store import readings
 
 SHARED_ACCOUNT = (
@@ -28,8 +29,10 @@ def shared_accounts(desk: Desk) -> dict[str, list[str]]:
 @lru_cache(maxsize=1)
 def _find_shared(held: Portfolio) -> dict[str, list[str]]:
     edcs: dict[str, list[str]] = defaultdict(list)
-    for site in held.sites:
-        if site.account and site.edc not in edcs[site.account]:
+    counts = Counter(site.account for site in held.current(SITE))
+    repeated = {account for account, count in counts.items() if account and count > 1}
+    for site in held.sites if repeated else ():
+        if site.account in repeated and site.edc not in edcs[site.account]:
             edcs[site.account].append(site.edc)
     return {account: names for account, names in edcs.items() if len(names) > 1}
 

@@ -193,9 +193,9 @@ _PARSERS: dict[FieldKind, Callable[[str], Any]] = {
 def check_value(field: RecordField, value: Any) -> None:
     """Refuse a value that no real record holds. NaN fails every comparison, so it is refused too."""
     problem = ""
-    if value is None:
+    if value is None or (field.kind in TEXT_KINDS and len(value) <= LONGEST_TEXT):
         return
-    if field.kind in TEXT_KINDS and len(value) > LONGEST_TEXT:
+    if field.kind in TEXT_KINDS:
         problem = f"it is longer than {LONGEST_TEXT:,} characters. Shorten it"
     elif field.kind is FieldKind.FRACTION and not field.least <= value <= field.most:
         problem = f"{value:g} is not between {field.least:g} and 1. Write it like 0.85 or 85%"

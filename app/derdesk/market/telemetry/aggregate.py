@@ -88,10 +88,16 @@ class Fleet:
         self.is_repeat = ~np.isin(np.arange(len(self.sites)), firsts)
         self.feeds += [feed for site in self.sites for feed in site.less]
         self.taken_from = np.array([at for at, site in enumerate(self.sites) for _ in site.less], int)
-        kinds = [{der.resource_type for der in site.ders} for site in self.sites]
-        self.reduces = np.array([not kind.issubset(_INJECT_ONLY) for kind in kinds], bool)
-        self.injects = np.array([kind != {ResourceType.DR} for kind in kinds], bool)
-        self.energy_kwh = np.array([sum(der.energy_kwh or 0.0 for der in site.ders) for site in self.sites])
+        ders = [der for site in self.sites for der in site.ders]
+        places = np.repeat(np.arange(len(self.sites)), [len(site.ders) for site in self.sites]).astype(int)
+
+        def by_site(values: Sequence[float]) -> Floats:
+            return np.asarray(np.bincount(places, values, len(self.sites)), float)
+
+        only_reduces = ResourceType.DR
+        self.reduces = by_site([der.resource_type not in _INJECT_ONLY for der in ders]) > 0
+        self.injects = by_site([der.resource_type is not only_reduces for der in ders]) > 0
+        self.energy_kwh = by_site([der.energy_kwh or 0.0 for der in ders])
         self.scan_s = np.array([required_scan_s(each, rules) or np.inf for each in aggregations])
         self.is_sampled = np.array([is_sampled(each) for each in aggregations], bool)
         self.is_storage = np.array([each.model is ParticipationModel.ESR for each in aggregations], bool)

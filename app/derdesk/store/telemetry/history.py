@@ -25,6 +25,7 @@ BLOCK = 64
 MINUTE_MS = 60_000
 HOUR_MS = 3_600_000
 _PRUNED_AT_ONCE, _PRUNED_IN_A_PART = 2000, 100
+_SERIES_AT_ONCE = 5000
 
 
 def series_ids(db: Database, kind: SeriesKind, keys: Sequence[str] | None = None) -> dict[str, int]:
@@ -62,8 +63,15 @@ def number_series(
 
 
 def add_series(db: Database, kind: SeriesKind, ids: Mapping[str, int]) -> None:
+    """Many rows to a statement: after each one this thread must wait its turn behind any that is busy."""
     rows = [(number, kind, key) for key, number in ids.items()]
-    db.execute_many("INSERT INTO telemetry_series (id, kind, key) VALUES (?, ?, ?)", rows)
+    with db.transaction():
+        for first in range(0, len(rows), _SERIES_AT_ONCE):
+            some = rows[first : first + _SERIES_AT_ONCE]
+            db.execute(
+                f"INSERT INTO telemetry_series (id, kind, key) VALUES {', '.join(['(?, ?, ?)'] * len(some))}",
+                [value for row in some for value in row],
+            )
 
 
 def append(db: Database, samples: Samples) -> None:
