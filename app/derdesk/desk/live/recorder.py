@@ -64,8 +64,8 @@ class TelemetryRecorder:
             if time.monotonic() - self._started_s < WARM_UP_S:
                 rows = [row for row in rows if row[-1] <= Quality.MANUAL]
             if rows:
-                for kind, key, _, _ in rows:
-                    self._series.add(kind, [key])
+                for kind in SeriesKind:
+                    self._series.add(kind, [key for own, key, _, _ in rows if own is kind])
                 series, kw, quality = zip(
                     *((self._series.of(kind)[key], *rest) for kind, key, *rest in rows), strict=True
                 )

@@ -28,7 +28,9 @@ class SeriesIds:
         if new := [key for key in dict.fromkeys(keys) if key not in ids]:
             ids |= history.series_ids(self._db, kind, new)
         if new := [key for key in new if key not in ids]:
-            taken = (number for own in self._ids.values() for number in own.values())
+            # Sites count upward and the rest downward, so neither can take the other's ids.
+            rivals = (own for own in SeriesKind if (own is SeriesKind.SITE) == (kind is SeriesKind.SITE))
+            taken = (number for own in rivals for number in self._ids[own].values())
             added = history.number_series(self._db, kind, new, taken)
             self._writes.put(partial(history.add_series, self._db, kind, added), vital=True)
             ids |= added
