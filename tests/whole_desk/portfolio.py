@@ -180,7 +180,7 @@ class PortfolioPart(Part):
             found = {
                 der.name: (der.aggregation_id, der.max_offer_kw, der.max_load_kw, der.retail_program)
                 for der in portfolio(self.desk, day).ders
-                if not der.measurement_method  # load management sites are not in the model
+                if len(der.account) == 3  # the others are other parts' own, and not in the model
             }
             assert found == {
                 unit.der: (

@@ -10,8 +10,10 @@ from hypothesis.stateful import run_state_machine_as_test
 from tests.whole_desk.capacity import CapacityPart
 from tests.whole_desk.compliance import CompliancePart
 from tests.whole_desk.dispatch import DispatchPart
+from tests.whole_desk.enrollment import EnrollmentPart
 from tests.whole_desk.load_management_events import LoadManagementEventsPart
 from tests.whole_desk.notices import NoticesPart
+from tests.whole_desk.offer_terms import OfferTermsPart
 from tests.whole_desk.offers import OffersPart
 from tests.whole_desk.payouts import PayoutsPart
 from tests.whole_desk.portfolio import PortfolioPart
@@ -19,12 +21,15 @@ from tests.whole_desk.position import PositionPart
 from tests.whole_desk.readings import ReadingsPart
 from tests.whole_desk.registration import RegistrationPart
 from tests.whole_desk.settlement import SettlementPart
+from tests.whole_desk.site_lists import SiteListsPart
 
 RUNS, SEED = (os.environ.get(f"WHOLE_DESK_{name}") for name in ("RUNS", "SEED"))
 
 
 class WholeDesk(
     # A new part goes first: they are set up from the last to the first.
+    EnrollmentPart,
+    OfferTermsPart,
     PositionPart,
     NoticesPart,
     LoadManagementEventsPart,
@@ -36,6 +41,7 @@ class WholeDesk(
     CapacityPart,
     ReadingsPart,
     RegistrationPart,
+    SiteListsPart,
     PortfolioPart,
 ):
     pass
