@@ -18,7 +18,7 @@ from tests.benchmarks.released import CURRENT, released_source, run_in
 PROBE = Path(__file__).with_name("opening_probe.py")
 MAKE_DEMO = "from derdesk.practice.demo import open_demo; d, host = open_demo(); host.close(); d.close()"
 TITLES = {"override": "Ctrl+E", **{key: title for key, (title, _) in SCREENS.items() if key != "today"}}
-IDLE_S = 4
+IDLE_S = 6
 # Without --full: the most urgent, and the slowest in the release.
 AT_ONCE = ("override", "live", "offers", "capacity")
 

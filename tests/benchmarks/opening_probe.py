@@ -78,11 +78,9 @@ class Probe:
 
     def _screen(self, key):
         window = self.window
-        if key not in window.rail.rows:
-            return
         yield from self._measure(
             key,
-            lambda: window.rail.setCurrentRow(window.rail.rows[key]),
+            window.commands[f"go.{key}"].trigger,
             lambda: key in window.screens and window.screens[key].isVisible(),
         )
         if self._with_tabs:

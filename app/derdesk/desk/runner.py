@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Self
 
@@ -30,6 +31,7 @@ STANDING_BY = (
     "Another copy of DER Desk is open on this database, and does the polling, collecting and sending."
     " You can work here too. This copy takes over when that one closes."
 )
+_SELDOM_S = 300
 _GRACE_S = 2.0
 _LOOK_EVERY_S = 0.5
 _started: dict[Path, "BackgroundRunner"] = {}
@@ -44,8 +46,9 @@ class BackgroundRunner:
     A read-only desk runs nothing. Whatever fails is shown in `desk.notices`, logged and tried again.
     """
 
-    def __init__(self, desk: Desk) -> None:
-        self._desk = desk
+    def __init__(self, desk: Desk, *, spacing_s: float = 0) -> None:
+        """Jobs that run seldom start `spacing_s` apart. All at once, they would freeze a window."""
+        self._desk, self._spacing_s = desk, spacing_s
         self._lead = find_lead(desk)
         self.is_active = False
         # One ends the runner, and the other the work of its present spell as leader.
@@ -124,8 +127,11 @@ class BackgroundRunner:
         log.info("Started polling, collecting and sending")
         watch, earlier = ClockWatch(desk), set(desk.notices)
         threads = [_start_thread("sender", self._dispatch)]
+        turns = count(1)
         for area in all_areas():
-            threads += [_start_thread(job.name, partial(self._repeat, job)) for job in area.jobs]
+            for job in area.jobs:
+                wait_s = next(turns) * self._spacing_s if job.every_s >= _SELDOM_S else 0
+                threads.append(_start_thread(job.name, partial(self._repeat, job, wait_s)))
             threads += [
                 _start_thread("service", partial(self._keep_up, service)) for service in area.services
             ]
@@ -188,8 +194,9 @@ class BackgroundRunner:
                 send = partial(self._guarded, "Sending", partial(send_channel, desk, channel, wanted))
                 self._senders[channel] = _start_thread(f"sender {channel.area}", send)
 
-    def _repeat(self, job: PeriodicJob) -> None:
+    def _repeat(self, job: PeriodicJob, wait_s: float) -> None:
         last_run: datetime | None = None
+        self._stop.wait(wait_s)
         while not self._stop.is_set():
             now = self._desk.now()
             # After sleep, or a clock set back, it runs at once, and only once.

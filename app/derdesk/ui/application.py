@@ -31,6 +31,7 @@ from derdesk.ui.widgets.messages import show_message
 
 # Long enough for the first screen to paint before the background work competes with it.
 _RUNNER_DELAY_MS = 1000
+_JOB_SPACING_S = 1
 
 
 def run_console(path: DatabaseAddress, *, read_only: bool = False, reset_demo: bool = False) -> int:
@@ -106,7 +107,7 @@ def _show_window(app: QApplication, opening: OpenRequest) -> OpenRequest | None:
         window.closed.connect(lambda: app.exit(0))
         install_password_prompt(window.console)
         resources.callback(show_unexpected_errors(window))
-        runner = BackgroundRunner(desk)
+        runner = BackgroundRunner(desk, spacing_s=_JOB_SPACING_S)
         resources.callback(runner.stop)
         QTimer.singleShot(_RUNNER_DELAY_MS, window, runner.start)
         if not restore_geometry(window) and app.primaryScreen().availableSize().width() <= window.width():

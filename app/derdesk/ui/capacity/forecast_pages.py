@@ -15,7 +15,7 @@ from derdesk.market.load_management.capability import SeasonCapability
 from derdesk.market.load_management.expected import ExpectedDay
 from derdesk.market.load_management.nomination import Nomination
 from derdesk.ui.console import Console
-from derdesk.ui.widgets.basics import button, label, row, split
+from derdesk.ui.widgets.basics import Notice, button, label, row, split
 from derdesk.ui.widgets.fields import DayField
 from derdesk.ui.widgets.messages import show_message
 from derdesk.ui.widgets.plot import Plot
@@ -55,7 +55,9 @@ class CapabilityPage(TabPage[Nomination]):
         self.plot = Plot("kW", x_title="Hour ending", empty="Select a site that has a suggestion.")
         self._use = button("Use the suggestion…", self._ask_to_use)
         self.table.tools.addWidget(self._use)
-        self.body.addWidget(split((self.table, 3), (self.plot, 2)), 1)
+        self.body.addWidget(split((self.table, 2), (self.plot, 1)), 1)
+        self._problem = Notice()
+        self.body.addWidget(self._problem)
         self.table.selection_changed.connect(self._show_chosen)
 
     def reload(self) -> None:
@@ -72,7 +74,9 @@ class CapabilityPage(TabPage[Nomination]):
     def _show_chosen(self) -> None:
         self.console.allow(self._use, "" if self._chosen() else "Select rows that have a suggestion.")
         self.plot.clear()
-        if (found := self.table.current()) and found.hours:
+        found = self.table.current()
+        self._problem.say(found.problem if found else "")
+        if found and found.hours:
             edges = [hour + 0.5 for hour in (*found.hours, found.hours[-1] + 1)]
             self.plot.steps("Load", edges, found.load_kw, "muted")
             self.plot.steps("Would deliver", edges, found.delivered_kw)

@@ -6,6 +6,7 @@ from datetime import date
 
 import numpy as np
 import pyqtgraph
+from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QGridLayout
 
 from derdesk.base.wording import counted, dollars
@@ -24,6 +25,7 @@ from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
 _MOST_BARS = 6
+_CHART_EVERY_MS = 30
 _LETTERS_ACROSS = 72
 _COLUMNS: list[Column[MarginRow]] = [
     Column("Revenue", lambda each: each.revenue, unit="$", decimals=2),
@@ -93,6 +95,13 @@ class MarginsTab(TabPage[SettlementSelection]):
             return sum_margins(desk, book), months_covered(book), book.warnings
 
         self.console.fetch(self, load, self._show)
+        self._add_next_chart()
+
+    def _add_next_chart(self) -> None:
+        """One at a time while the figures load, since four at once would freeze the window."""
+        if by := next((each for each in MarginGrouping if each not in self.charts), None):
+            self._add_chart(by)
+            QTimer.singleShot(_CHART_EVERY_MS, self, self._add_next_chart)
 
     def _show(self, loaded: Loaded) -> None:
         self._rows, months, warnings = loaded
@@ -101,7 +110,7 @@ class MarginsTab(TabPage[SettlementSelection]):
         said = f"{show_month(months[-1])}{earlier}: revenue {dollars(whole.revenue)}, "
         self.notice.say(" ".join([f"{said}margin {dollars(whole.margin)}.", *warnings]), "info")
         for by, rows in self._rows.items():
-            if by not in self.charts:  # made late, since four plots would slow the whole screen's opening
+            if by not in self.charts:
                 self._add_chart(by)
             if by is MarginGrouping.MONTH:
                 self.charts[by].show_rows([f"{parse_month(each.name):%b}" for each in rows], rows)

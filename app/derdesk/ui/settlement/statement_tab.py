@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from functools import partial
+from operator import attrgetter
 
+from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QTabWidget
 
 from derdesk.base.wording import dollars
@@ -199,27 +201,19 @@ class StatementTab(TabPage[SettlementSelection]):
         month, figures = loaded
         found, adjustments = month.statements, [*month.adjustments, *month.carried_in]
         self.state.setText(_describe_state(month))
-        self.summaries.set_records(
-            [
-                StatementSummary("All aggregations", found, adjustments),
-                *(
-                    StatementSummary(
-                        each.aggregation.name,
-                        [each],
-                        [a for a in adjustments if a.aggregation_id == each.aggregation.id],
-                    )
-                    for each in found
-                ),
-            ]
-        )
-        if (
-            not (
-                self.target.get("aggregation")
-                and self.summaries.select(lambda summary: summary.name == self.target.get("aggregation"))
+        everything = StatementSummary("All aggregations", found, adjustments)
+        apart = [
+            StatementSummary(
+                each.aggregation.name,
+                [each],
+                [a for a in adjustments if a.aggregation_id == each.aggregation.id],
             )
-            and not self.summaries.selected()
-        ):
-            self.summaries.select(lambda summary: True)
+            for each in found
+        ]
+        with QSignalBlocker(self.summaries):  # the selection is shown once, below
+            self.show_rows(
+                self.summaries, [everything, *apart], self.target.get("aggregation"), attrgetter("name")
+            )
         self.target = {}
         self.enter_button.setVisible(None in (figures.threshold, figures.deviation_rate))
         self._show_selected()

@@ -13,6 +13,7 @@ from PySide6.QtGui import (
     QPaintEvent,
     QPalette,
     QResizeEvent,
+    QShowEvent,
 )
 from PySide6.QtWidgets import (
     QApplication,
@@ -125,7 +126,7 @@ class Table(QWidget, Generic[R]):
     ) -> None:
         super().__init__()
         self._console, self._name, self._key, self._empty = console, name, key, empty
-        self._reloading = False
+        self._reloading = self._is_unmeasured = False
         self.model = RecordModel(self, columns, search)
         self.view = self._make_view()
         self.filter = QLineEdit(placeholderText="Filter", clearButtonEnabled=True)
@@ -184,8 +185,20 @@ class Table(QWidget, Generic[R]):
     def set_records(self, records: Sequence[R]) -> None:
         is_refresh = self.isVisible() and self._key is not None and len(records) == len(self.model.records)
         self._rearrange(lambda: self.model.set_records(records))
-        spread = slice(None, None, len(self.records) // _MEASURED_ROWS + 1)
-        self._measure_columns(self.records[self.view.rows_on_show() if is_refresh else spread])
+        if is_refresh:
+            self._measure_columns(self.records[self.view.rows_on_show()])
+        elif self.window().isVisible() and not self.isVisible():
+            self._is_unmeasured = True  # behind another tab, it can wait
+        else:
+            self._measure_all()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        if self._is_unmeasured:
+            self._measure_all()
+
+    def _measure_all(self) -> None:
+        self._is_unmeasured = False
+        self._measure_columns(self.records[:: len(self.records) // _MEASURED_ROWS + 1])
 
     def set_columns(self, columns: Sequence[Column[R]], records: Sequence[R] = ()) -> None:
         self.model.set_records(())
