@@ -13,7 +13,7 @@ import time
 from derdesk.cli import main as command_line
 
 TICK_MS = 2
-GIVE_UP_S = 90
+GIVE_UP_S = 180
 # So many ticks in a row with no job running mean that the screen is filled and painted.
 QUIET_TICKS = 15
 

@@ -10,6 +10,7 @@ from derdesk.base.addresses import DatabaseAddress
 from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
 from derdesk.practice.paths import demo_database, is_for_practice
+from derdesk.ui.theme import theme
 
 _QUIET_S = 0.4
 
@@ -31,6 +32,7 @@ def open_desk_showing_progress(opening: OpenRequest, resources: ExitStack) -> De
         opened = worker.submit(_open, opening, resources, progress)
         if not wait([opened], _QUIET_S).done:
             dialog = QProgressDialog(progress.text, "Cancel", 0, 0)
+            theme.dress(dialog)
             dialog.setWindowTitle("DER Desk")
             dialog.setMinimumWidth(380)
             dialog.canceled.connect(progress.cancel)
