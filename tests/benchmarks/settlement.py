@@ -21,8 +21,8 @@ def run(app, job, path, *arguments):
     return json.loads(run_in(app, SCRIPT, job, path, *arguments, env=env) or "{}")
 
 
-def best_of_three(app, path):
-    return min((run(app, "statement", path) for _ in range(3)), key=lambda found: found["elapsed"])
+def best_of_two(app, path):
+    return min((run(app, "statement", path) for _ in range(2)), key=lambda found: found["elapsed"])
 
 
 def show(title, found, note=""):
@@ -34,7 +34,7 @@ def compare_statements(sides, sites, aggregations, days):
     """Returns this version's figures."""
     for app, path in sides.values():
         run(app, "build", path, sites, aggregations, *days)
-    before, now = (best_of_three(*side) for side in sides.values())
+    before, now = (best_of_two(*side) for side in sides.values())
     assert now["dollars"] == before["dollars"], "The two versions disagree on energy and reserves."
     title = f"Statement, {sites:,} sites in {counted(aggregations, 'aggregation')}"
     show(f"{title}, 0.1.0", before, "It settles no capacity")

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from derdesk.base.memory import without_cycle_collection
 from derdesk.market.meter.meters import ReadingExtent, meter_key
 from derdesk.market.meter.netting import ReadingLayer, ReadingLayers
 from derdesk.market.readings import Floats, Flow, Integers, Mask, MeterChannel, Readings
@@ -156,7 +157,8 @@ def _load_batch(
             alike[each.extent.minutes][place, each.meter, each.flow].append(each)
     found: list[dict[str, ReadingLayers]] = [defaultdict(ReadingLayers) for _ in batch]
     for minutes, groups in alike.items():
-        layers = _load_layers(db, list(groups.values()), minutes, first_s, end_s)
+        with without_cycle_collection():
+            layers = _load_layers(db, list(groups.values()), minutes, first_s, end_s)
         for row, ((place, meter, flow), own) in enumerate(groups.items()):
             held = found[place][meter]
             if row in layers:
@@ -179,7 +181,7 @@ def _load_layers(
     if not days:
         return {}
     step_s = minutes * 60
-    ids, *numbers, values, qualities = zip(*days, strict=True)
+    ids, *numbers, values, qualities = (list(map(itemgetter(column), days)) for column in range(6))
     rows = np.fromiter(map(row_of.get, ids), np.int64, len(days))
     version, begins_s, ends_s = (np.fromiter(each, np.int64, len(days)) for each in numbers)
     counts = (ends_s - begins_s) // step_s

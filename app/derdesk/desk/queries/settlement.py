@@ -64,10 +64,13 @@ class _ReducerLoads:
 class SettlementInputs:
     """What one aggregation's settlement reads for a range of days, each part fetched when first needed.
 
-    `aggregation` only names it: each day's DERs and facts come from `sites`.
+    `aggregation` only names it: each day's DERs and facts come from `sites`. With `own_methods`, readings
+    go back only as far as the baseline methods in its terms look, which is too little to try another.
     """
 
-    def __init__(self, desk: Desk, aggregation: Aggregation, first: date, last: date) -> None:
+    def __init__(
+        self, desk: Desk, aggregation: Aggregation, first: date, last: date, *, own_methods: bool = False
+    ) -> None:
         self.desk, self.aggregation, self.first, self.last = desk, aggregation, first, last
         self.terms = dated_terms(desk, aggregation.id)
         self._book = desk.rule_book()
@@ -76,6 +79,7 @@ class SettlementInputs:
         self._reducers: dict[tuple[str, ...], _ReducerLoads] = {}
         self._injector_loads: Loads | None = None
         self._history_first = first - longest_window_days(self.rules(first)) * DAY
+        self._own_methods = own_methods
 
     @property
     def days(self) -> list[date]:
@@ -189,12 +193,21 @@ class SettlementInputs:
     def history(self, day: date) -> LoadHistory:
         return self._loaded(day).by_site
 
+    @cached_property
+    def _read_from(self) -> date:
+        if not self._own_methods:
+            return self._history_first
+        firsts = []
+        for day in filter(self.called_hours, self.days):
+            rules = self._book.on(day)
+            # A day more, for an adjustment that crosses midnight.
+            firsts.append(day - (self.terms.on(day).method(rules).window_days(rules) + 1) * DAY)
+        return max(min([self.first, *firsts]), self._history_first)
+
     def _loaded(self, day: date) -> _ReducerLoads:
         points = tuple(self.sites(day).reducers.points)
         if points not in self._reducers:
-            loads = point_loads(
-                self.desk, points, at_ept(self._history_first), at_ept(self.last + 2 * DAY), 60
-            )
+            loads = point_loads(self.desk, points, at_ept(self._read_from), at_ept(self.last + 2 * DAY), 60)
             self._reducers = {points: _ReducerLoads(loads)}
         return self._reducers[points]
 

@@ -127,7 +127,7 @@ def _read_payloads(
     began = records_began(desk)
     for own in by_owner.values():
         own.sort(key=lambda duty: duty.day)
-        inputs = SettlementInputs(desk, own[0].aggregation, own[0].day, own[-1].day)
+        inputs = SettlementInputs(desk, own[0].aggregation, own[0].day, own[-1].day, own_methods=True)
         for duty in own:
             is_correction = duty.channel is SubmissionChannel.CORRECTION
             payload = None if is_correction else payload_for(inputs, duty.channel, duty.day)

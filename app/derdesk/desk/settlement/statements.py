@@ -59,7 +59,9 @@ def build_statements(
         if progress:
             progress.report(f"Settling {aggregation.name}", done, len(wanted))
         with without_cycle_collection():
-            found.append(_statement(SettlementInputs(desk, aggregation, month, last), sellers))
+            found.append(
+                _statement(SettlementInputs(desk, aggregation, month, last, own_methods=True), sellers)
+            )
     return found
 
 
