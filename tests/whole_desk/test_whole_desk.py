@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis.stateful import run_state_machine_as_test
 
 from tests.whole_desk.capacity import CapacityPart
+from tests.whole_desk.closing import ClosingPart
 from tests.whole_desk.compliance import CompliancePart
 from tests.whole_desk.dispatch import DispatchPart
 from tests.whole_desk.enrollment import EnrollmentPart
@@ -30,6 +31,7 @@ class WholeDesk(
     # A new part goes first: they are set up from the last to the first.
     EnrollmentPart,
     OfferTermsPart,
+    ClosingPart,
     PositionPart,
     NoticesPart,
     LoadManagementEventsPart,
