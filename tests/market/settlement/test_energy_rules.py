@@ -1,6 +1,7 @@
 from datetime import date
 from decimal import Decimal
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,7 +12,7 @@ from derdesk.market.portfolio import ParticipationModel
 from derdesk.market.settlement import energy
 from derdesk.market.settlement.months import parse_month
 from derdesk.market.settlement.submissions import SubmissionChannel, due_time
-from derdesk.market.settlement.units import apportion, metered_mw, to_cents
+from derdesk.market.settlement.units import apportion, metered_kw, metered_mw, to_cents
 
 
 @pytest.mark.parametrize(
@@ -80,3 +81,12 @@ def test_half_a_cent_rounds_away_from_zero(amount, cents):
 
 def test_half_a_kilowatt_rounds_away_from_zero():
     assert (metered_mw(2.5), metered_mw(-2.5)) == (Decimal("0.003"), Decimal("-0.003"))
+
+
+def test_many_readings_round_as_each_does_alone():
+    edges = [
+        sign * (whole + part) for sign in (1, -1) for whole in range(200) for part in (0.4995, 0.5, 0.4994)
+    ]
+    kw = np.array([*edges, *np.random.default_rng(1).uniform(-5000, 5000, 2000).round(4)])
+    assert metered_kw(kw).tolist() == [float(metered_mw(each) * 1000) for each in kw.tolist()]
+    assert np.isnan(metered_kw(np.array([np.nan]))).all()
