@@ -91,10 +91,10 @@ def _add_missing(file: sqlite_utils.Database, wanted: sqlite_utils.Database) -> 
 def _pack_columns(db: Database, file: sqlite_utils.Database, progress: Progress) -> None:
     """Move each column that has gained a `packed_` twin into it, with one row in memory at a time."""
     moves = {}
-    for table in _tables(file):
-        columns = table.columns_dict
+    for table in file.table_names():
+        columns = db.column_names(table)
         if names := [name for name in columns if f"packed_{name}" in columns]:
-            moves[table.name] = names
+            moves[table] = names
     done, total = 0, sum(file.table(table).count for table in moves)
     for table, names in moves.items():
         read = f"SELECT {', '.join(names)} FROM {table} WHERE rowid = ?"

@@ -21,7 +21,11 @@ def add(db: Database, inputs: OfferInputs, rules_used: Mapping[str, Any]) -> int
     ders = {name: value for name, value in vars(inputs).items() if name not in HOURLY}
     hourly = np.array([getattr(inputs, name) for name in HOURLY], "<f8")
     day = ders.pop("day").isoformat()
-    parts = (json.dumps(ders, default=str), hourly.tobytes(), json.dumps(rules_used, default=str))
+    parts: tuple[bytes | str, ...] = (
+        json.dumps(ders, default=str),
+        hourly.tobytes(),
+        json.dumps(rules_used, default=str),
+    )
     return db.insert("offer_bases", {"day": day, **_keep_parts(db, *map(pack, parts))})
 
 

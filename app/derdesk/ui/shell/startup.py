@@ -54,7 +54,7 @@ def _open(opening: OpenRequest, resources: ExitStack, progress: Progress) -> Des
         resources.enter_context(desk)
         resources.enter_context(host)
         return desk
-    desk = resources.enter_context(Desk(opening.path, read_only=opening.read_only))
+    desk = resources.enter_context(Desk(opening.path, read_only=opening.read_only, progress=progress))
     if is_for_practice(desk) and not desk.read_only and not desk.db.is_shared:
         from derdesk.practice.host import SandboxHost
 

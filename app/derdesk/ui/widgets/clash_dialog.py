@@ -10,10 +10,10 @@ from PySide6.QtWidgets import QButtonGroup, QRadioButton
 
 from derdesk.base.wording import listed
 from derdesk.desk.form_merge import ClashChoice, EditClash, EditConflictError, SeveralValues
+from derdesk.market.display import show_value
 from derdesk.ui.widgets.basics import column, escape_ampersands, label
 from derdesk.ui.widgets.fields import ChoiceField, NumberField
 from derdesk.ui.widgets.messages import Dialog
-from derdesk.ui.widgets.table_model import show_value
 
 # From a field's name and a value, its words. Empty where there are none that a user would know.
 Describe = Callable[[str, Any], str]
