@@ -63,7 +63,8 @@ def main():
     def show(title, name, old_name=None):
         old = name if old_name is None else old_name
         cells = (show_ms(now, name), show_ms(now, name, "cpu"), show_ms(then, old))
-        print(" | ".join(["", title, *cells, show_ms(now, name, "filled"), show_ms(then, old, "filled"), ""]))
+        filled = (show_ms(now, name, "filled"), show_ms(then, old, "filled"))
+        print(f"| {' | '.join([title, *cells, *filled])} |")
 
     print(
         "| Opening | Stall (ms) | Its CPU time | Released | Filled in (ms) | Released |\n" + "|---" * 6 + "|"

@@ -222,7 +222,7 @@ def open_override(
             if until:
                 dialog.until.set_value(until)
                 dialog.form.edited.emit()
-            dialog.open()
+            QTimer.singleShot(0, dialog, dialog.open)  # showing it takes as long as building it
         else:
             show_message(
                 console.window, "No portfolio yet", "Import one first: an override applies to its DERs."

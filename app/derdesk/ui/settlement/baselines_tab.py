@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from PySide6.QtCore import QSignalBlocker
 
 from derdesk.base.errors import InputError
 from derdesk.desk.baselines import studies
@@ -139,13 +140,16 @@ class BaselinesTab(TabPage[SettlementSelection]):
         )
         if self._is_new and not self._file:
             self.console.fetch(self, lambda: latest_reduction(self.desk), self._start_at)
+        else:
+            self._calculate()
         self._is_new = self._is_new and not reducing
-        self._calculate()
 
     def _start_at(self, called: MeterDataObligation | None) -> None:
         if called:
-            self.source.set_value(called.aggregation.id)
-            self.day.set_value(called.day)
+            with QSignalBlocker(self.source), QSignalBlocker(self.day):
+                self.source.set_value(called.aggregation.id)
+                self.day.set_value(called.day)
+        self._calculate()
 
     def choose_file(self) -> bool:
         path = self.console.choose_file("Open a meter file", "Meter data (*.csv *.txt *.xlsx *.xls *.xml)")
