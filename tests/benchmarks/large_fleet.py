@@ -18,7 +18,7 @@ from pathlib import Path
 from tests.benchmarks.released import CURRENT, environment_for, released_source, run_in
 
 METERED_EVERY = 5
-PATIENCE_S = 200
+PATIENCE_S = 120
 
 
 def write_portfolio(path, count):
@@ -115,7 +115,9 @@ def time_screen(database):
     application = start_qt()
 
     def until(condition):
+        give_up_s = time.monotonic() + PATIENCE_S
         while not condition():
+            assert time.monotonic() < give_up_s, "The screen was never filled."
             application.processEvents()
             time.sleep(0.005)
 
