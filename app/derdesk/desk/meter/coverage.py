@@ -221,7 +221,7 @@ def _gaps(
     for net in finer:
         short = np.zeros(net.kw.shape, np.bool_)
         for row, low, high in row_runs(~net.present):
-            is_inside = low > 0 and high < short.shape[1]
+            is_inside = low > 0 and high < len(short[row])
             short[row, low:high] = is_inside and (high - low) * net.minutes <= _FINE_GAP_MINUTES
         yield from _name_gaps(table, net, short, f"No {net.minutes}-minute readings")
 

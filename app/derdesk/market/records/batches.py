@@ -39,11 +39,12 @@ def fill_fields(
     kind: RecordType, records: Iterable[Any], names: tuple[str, ...], rows: Iterable[Iterable[Any]]
 ) -> None:
     """Sets fields of frozen records, each from its row. Only for those that nobody else has seen yet."""
-    unfrozen, set_fields = _copier(kind.cls)[0], vars(_unfrozen(names))["__init__"]
+    cls: Any = kind.cls
+    unfrozen, set_fields = _copier(cls)[0], vars(_unfrozen(names))["__init__"]
     for record, row in zip(records, rows, strict=True):
         object.__setattr__(record, "__class__", unfrozen)
         set_fields(record, *row)
-        record.__class__ = kind.cls
+        record.__class__ = cls
 
 
 @cache
