@@ -19,6 +19,7 @@ from tests.benchmarks.released import CURRENT, environment_for, released_source,
 
 METERED_EVERY = 5
 PATIENCE_S = 120
+SCREEN_SCRIPT = Path(__file__).with_name("meter_screen.py")
 
 
 def write_portfolio(path, count):
@@ -105,35 +106,6 @@ def time_watch(app, database, broker, ders):
         watch.wait()
 
 
-def time_screen(database):
-    """Run as a script, on either version. The window has opened on Today, and has come to rest."""
-    from derdesk.desk.desk import Desk
-    from derdesk.market.alerts import Link
-    from derdesk.ui.application import start_qt
-    from derdesk.ui.shell.window import MainWindow
-
-    application = start_qt()
-
-    def until(condition):
-        give_up_s = time.monotonic() + PATIENCE_S
-        while not condition():
-            assert time.monotonic() < give_up_s, "The screen was never filled."
-            application.processEvents()
-            time.sleep(0.005)
-
-    with Desk(database) as desk:
-        window = MainWindow(desk)
-        window.show()
-        until(lambda: window.console.tasks is not None and not window.console.jobs.running)
-        began_s = time.perf_counter()
-        screen = window.open(Link("meter"))
-        until(lambda: screen.coverage.records)
-        window.repaint()
-        seconds = time.perf_counter() - began_s
-        print(json.dumps([seconds, len(screen.coverage.records), len(screen.problems.records)]), flush=True)
-        os._exit(0)  # freeing a portfolio takes seconds
-
-
 def main():
     from derdesk.sandbox.sandbox import Sandbox
     from tests.support.devices import Mosquitto
@@ -149,7 +121,7 @@ def main():
             with ThreadPoolExecutor() as pool:
                 list(pool.map(lambda each: (connect(*each, sandbox, broker), fill(*each, folder)), versions))
             ready = [time_watch(*each, broker, ders) for each in versions]
-        screens = [json.loads(run_in(app, __file__, "--screen", database)) for app, database in versions]
+        screens = [json.loads(run_in(app, SCREEN_SCRIPT, database)) for app, database in versions]
     assert screens[0][1:] == screens[1][1:], screens
     print(f"| {count:,} DERs | DER Desk | Version 0.1.0 | Target |\n|---|---|---|---|")
     print(f"| `watch` ready | {ready[0]:.1f} s | {ready[1]:.1f} s | 5 s |")
@@ -158,4 +130,4 @@ def main():
 
 
 if __name__ == "__main__":
-    time_screen(Path(sys.argv[2])) if "--screen" in sys.argv else main()
+    main()
