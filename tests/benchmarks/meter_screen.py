@@ -7,9 +7,8 @@ import time
 from pathlib import Path
 
 from derdesk.desk.desk import Desk
-from derdesk.market.alerts import Link
 from derdesk.ui.application import start_qt
-from derdesk.ui.shell.window import MainWindow
+from derdesk.ui.shell.window import Link, MainWindow  # the versions define `Link` in different modules
 
 PATIENCE_S = 120
 
