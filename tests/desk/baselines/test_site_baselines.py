@@ -1,6 +1,8 @@
+from dataclasses import replace
 from datetime import date, time
 
-from derdesk.desk.baselines.studies import aggregation_baseline, baseline_kw
+from derdesk.desk.baselines.studies import aggregation_accuracy, aggregation_baseline, baseline_kw
+from derdesk.desk.portfolio.edits import save_record
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.settlement import terms
 from derdesk.market.baselines.methods import BaselineMethod
@@ -27,3 +29,15 @@ def test_a_site_has_a_provisional_baseline_until_the_days_readings_are_in(portfo
     assert strict.kw is None and "lacks HE11, HE12 and HE13" in strict.reason
     assert baseline_kw(portfolio, MILL, TODAY, [15], provisional=True).kw == {at_ept(TODAY, time(14)): 4000}
     assert baseline_kw(portfolio, "unknown", TODAY, [15], provisional=True).kw is None
+
+
+def test_methods_are_compared_before_the_term_starts(portfolio):
+    for der in aggregation(portfolio, "Valley Flex").ders:
+        save_record(portfolio, replace(der, start_date=date(2026, 9, 1), end_date=None), effective=date.min)
+    given.meter(portfolio, MILL, date(2026, 3, 15), YESTERDAY, 4000)
+    given.meter(portfolio, given.COLD_STORE, date(2026, 3, 15), YESTERDAY, 1000)
+    valley = aggregation(portfolio, "Valley Flex")
+    assert aggregation_baseline(portfolio, valley, YESTERDAY, [15]).hours[0].baseline_kw == 5000
+    assert {score.rrmse for score in aggregation_accuracy(portfolio, valley, YESTERDAY).accuracy.scores} == {
+        0
+    }

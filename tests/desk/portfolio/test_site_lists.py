@@ -173,3 +173,36 @@ def test_a_size_with_no_unit_is_asked_about_until_someone_says(desk, sheet):
     apply_import(desk, preview_import(desk, sheet("Site,Size", "B,2"), answers=answers))
     import_portfolio(desk, sheet("Site,Size", "C,3"))
     assert facts(desk, "name nameplate_kw") == [("A", 2000), ("B", 2), ("C", 3)]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ("Account Number,PLC", "71,900"),
+        ("Account Number,Service Address,Cap Tag", "71,1 MILL RD,900"),
+        ("Premise Name,Acct #,PLC", "ACME MILL #1,0071,900"),
+    ],
+)
+def test_a_utilitys_list_of_plcs_adds_no_der(desk, sheet, lines):
+    import_portfolio(desk, sheet("der,account,max_offer_kw", "Chiller,0071,100", "Battery,0071,50"))
+    result = import_portfolio(desk, sheet(*lines))
+    assert (result.added, result.changed) == (0, 1)
+    assert sorted(facts(desk, "name account max_offer_kw plc_kw")) == [
+        ("Battery", "0071", 50, 900),
+        ("Chiller", "0071", 100, 900),
+    ]
+
+
+def test_a_ders_own_figure_needs_its_name_where_the_account_has_two(desk, sheet):
+    import_portfolio(desk, sheet("der,account", "Chiller,71", "Battery,71", "Kiln,72"))
+    with pytest.raises(FileError, match="row 2: account 71 could be"):
+        import_portfolio(desk, sheet("Acct #,Est. kW,PLC", "71,5,900"))
+    import_portfolio(desk, sheet("Acct #,Est. kW,PLC", "72,5,900", "73,6,800"))
+    assert dict(facts(desk, "name max_offer_kw")) == {"Chiller": None, "Battery": None, "Kiln": 5, "73": 6}
+
+
+def test_a_customer_spelled_two_ways_is_pointed_out_once(desk, sheet):
+    path = sheet("Site,Customer", "A,Acme Steel", 'B,"Acme Steel, Inc."', "C,Acme Tools")
+    (warning,) = import_portfolio(desk, path).warnings
+    assert warning.startswith("“Acme Steel” and “Acme Steel, Inc.” will be separate")
+    assert not import_portfolio(desk, path).warnings

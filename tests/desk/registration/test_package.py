@@ -1,15 +1,20 @@
+from datetime import date
+
 import openpyxl
 from lxml import etree
 from pypdf import PdfReader
 
 from derdesk.desk.portfolio import documents
+from derdesk.desk.portfolio.year_figures import set_year_figures
 from derdesk.desk.queries import portfolio as queries
 from derdesk.desk.queries.findings import check_registration
 from derdesk.desk.registration.package import write_package
 from derdesk.desk.registration.review import StepReport, record_step
+from derdesk.market.clock import DeliveryYear
 from derdesk.market.records.documents import DocumentPurpose
 from derdesk.market.registration.review import ReviewStage
 from tests.support.files import assert_valid
+from tests.support.load_management import enroll
 from tests.support.portfolio import change, change_aggregation
 
 
@@ -117,3 +122,16 @@ def test_the_ders_sheet_keeps_its_released_columns_and_no_sheet_has_our_terms(po
     assert (first[0], first[3]) == ("DERA 1", "DER1")
     text = outgoing_text(package)
     assert [words for words in (*contact.values(), "6125", "61.25", "7654") if words in text] == []
+
+
+def test_load_management_states_the_figures_of_its_own_year(desk, tmp_path):
+    group = enroll(desk, start_date=date(2027, 6, 1))
+    set_year_figures(desk, DeliveryYear(2027), {group.ders[0].site_id: {"plc_kw": 1100.0}}, "New PLC")
+    folder = write_package(desk, group.id, tmp_path).folder
+    book = openpyxl.load_workbook(folder / "Registration.xlsx")
+    # 1,100 - 400 x 1.05, and (900 x 1.02 - 400) x 1.05
+    assert list(book["Nominations"].values)[1] == ("Site 7001", "7001", 1100, 900, 1.05, 400, 400, 680, 543.9)
+    assert dict(zip(*book["DERs"].values, strict=True))["plc_kw"] == 1100
+    text = " ".join(page.extract_text() for page in PdfReader(folder / "Summary.pdf").pages)
+    assert all(words in text for words in ("2027/28", "1,100.0", "680 kW", "543.9 kW", "30 minutes"))
+    assert "pnode" not in text

@@ -46,3 +46,24 @@ def test_a_sales_sheet_is_mended_imported_and_filled_in(desk, ui):
     ui.fill(columns=["revenue_share"])
     ui.click("Show")
     assert {grid.cell(row, 0).text for row in range(5)} == {"70%", "75%", "80%"}
+
+
+def test_an_unknown_word_is_mended_once_for_its_whole_column(desk, ui, tmp_path):
+    (path := tmp_path / "list.csv").write_text(
+        "Site,Tech,Est. kW,Strike Price\nA,Freezer,TBD,$250\nB,Freezer,TBD,\nC,Solar PV,5,"
+    )
+    ui.go("portfolio")
+    ui.will_choose(path)
+    ui.click("Import a spreadsheet")
+    doubts = ui.dialog.doubts
+    for was, text in (("Freezer", "load"), ("TBD", "10")):
+        type_in(ui, doubts, [doubts.cell(row, 2).text for row in range(4)].index(was), 2, text)
+    assert "1 cell in doubt" in ui.text()
+    type_in(ui, doubts, [doubts.cell(row, 2).text for row in range(4)].index("TBD"), 2, "20")
+    ui.click("Next")
+    ui.click("Import")
+    assert [(der.technology, der.max_offer_kw, der.cost_per_mwh) for der in queries.ders(desk)] == [
+        ("load", 10, 250),
+        ("load", 20, None),
+        ("solar", 5, None),
+    ]

@@ -29,6 +29,7 @@ from derdesk.market.portfolio import Aggregation
 from derdesk.market.readings import Loads
 from derdesk.market.sellable import Sellable
 from derdesk.market.settlement.comparison import HubScore
+from derdesk.market.settlement.sites import SettlementSites
 from derdesk.store.settlement import hub
 
 # How far the RRMSE test looks for its non-event days: at first, beyond their number; and at most.
@@ -94,6 +95,18 @@ class AccuracyStudy:
 
     def hub_rrmse(self, method: BaselineMethod) -> float | None:
         return self.hub_scores[method].rrmse if method in self.hub_scores else None
+
+
+class _StudyInputs(SettlementInputs):
+    """Before its term starts, an aggregation is studied with the sites of its first day.
+
+    That is when its method must be chosen.
+    """
+
+    def sites(self, day: date) -> SettlementSites:
+        found = super().sites(day)
+        starts = {der.start_date for der in self.aggregation.ders if der.start_date and der.start_date > day}
+        return super().sites(min(starts)) if starts and not found.reducers else found
 
 
 def baseline_kw(
@@ -166,7 +179,7 @@ def aggregation_baseline(
     method: BaselineMethod | None = None,
     event_days: Collection[date] = (),
 ) -> BaselineStudy:
-    inputs = SettlementInputs(desk, aggregation, day, day)
+    inputs = _StudyInputs(desk, aggregation, day, day)
     _require_reducers(inputs, day)
     inputs.event_days.update(event_days)
     baseline = inputs.baseline(day, event_hours(day, hours), method)
@@ -215,7 +228,7 @@ def run_rrmse_test(
     """
     wanted = desk.rules(until).integer("baseline.rrmse_days")
     for days_back in (wanted + _SPARE_DAYS, _FURTHEST_DAYS):
-        inputs = SettlementInputs(desk, aggregation, until - days_back * DAY, until)
+        inputs = _StudyInputs(desk, aggregation, until - days_back * DAY, until)
         _require_reducers(inputs, until)
         skipped = {*inputs.event_days, *event_days}
         accuracy = compare_methods(inputs.history(until), skipped, until, inputs.rules(until))

@@ -12,14 +12,16 @@ from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.documents import private_note, shared_documents
 from derdesk.desk.queries.findings import check_context
+from derdesk.desk.queries.nominations import nomination_as_registered, portfolio_for_year
 from derdesk.desk.queries.pnodes import pnodes
-from derdesk.desk.queries.portfolio import portfolio
+from derdesk.desk.queries.portfolio import aggregation_by_id, portfolio
 from derdesk.desk.registration.hub.comparison import hub_items
 from derdesk.desk.registration.hub.submission import missing_for_drhub
 from derdesk.desk.registration.status import pending_changes, registration_state, review_steps
 from derdesk.files.atomic_write import save_bytes
 from derdesk.files.portfolio.package import PackageContents, package_sheets
 from derdesk.files.spreadsheets import save_workbook
+from derdesk.market.load_management.years import ders_in_year, registered_year
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.registration.checks import check_aggregation
 from derdesk.market.registration.factors import AggregationFactors, calculate_factors
@@ -49,7 +51,8 @@ def write_package(
 
     progress = progress or Progress()
     contents = _contents(desk, aggregation_id)
-    aggregation, context = contents.aggregation, replace(check_context(desk), rules=desk.rules())
+    aggregation = aggregation_by_id(desk, aggregation_id)
+    context = replace(check_context(desk), rules=desk.rules())
     errors = sum(finding.is_error for finding in check_aggregation(aggregation, context))
     files = {"Summary.pdf": summary_pdf(contents)}
     if not missing_for_drhub(aggregation):
@@ -98,7 +101,8 @@ def _contents(desk: Desk, aggregation_id: int) -> PackageContents:
     with suppress(InputError):  # the check names what is missing
         factors = calculate_factors(aggregation)
     return PackageContents(
-        aggregation=aggregation,
+        aggregation=_with_its_figures(desk, aggregation),
+        nomination=nomination_as_registered(desk, aggregation) if aggregation.is_load_management else None,
         portfolio=portfolio(desk),
         made_at=desk.now(),
         stage=found.stage,
@@ -112,6 +116,15 @@ def _contents(desk: Desk, aggregation_id: int) -> PackageContents:
             for number, (owner, each) in enumerate(shared_documents(desk, aggregation), start=1)
         ],
     )
+
+
+def _with_its_figures(desk: Desk, aggregation: Aggregation) -> Aggregation:
+    """With the PLC, WPL and levels of the year that it registers for, which is seldom today's."""
+    year = registered_year(aggregation.ders)
+    if year is None or not (aggregation.is_load_management or year.first_day > desk.today()):
+        return aggregation
+    ders = ders_in_year(portfolio_for_year(desk, year), aggregation.ders, year, desk.today())
+    return replace(aggregation, ders=tuple(ders))
 
 
 def _new_folder(parent: Path, name: str) -> Path:

@@ -69,6 +69,7 @@ _MEANINGS = [
         ),
         ("lead_time_min", r"^notification$"),
         ("revenue_share", r"\b(split|share|revshare)\b|^(customer|payout) (percent|pct|percentage|cut)$"),
+        ("cost_per_mwh", r"^(strike|offer) price$"),
         ("meter_number", rf"^(utility |electric |interval )?meter( serial)?{_NUMBERED}"),
         ("account", rf"\b(utility|electric|service) account{_NUMBERED}"),
         ("account", rf"^(customer |site )?account{_NUMBERED}"),

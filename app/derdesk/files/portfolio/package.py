@@ -9,6 +9,7 @@ from derdesk.base.wording import counted, listed
 from derdesk.files.portfolio.writer import portfolio_sheet
 from derdesk.files.spreadsheets import Sheet
 from derdesk.market.labels import label, market_labels
+from derdesk.market.load_management.nomination import Nomination
 from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.records.columns import COLUMNS, RELEASED_HEADERS
@@ -42,6 +43,7 @@ class PackageContents:
     """
 
     aggregation: Aggregation
+    nomination: Nomination | None
     portfolio: Portfolio
     made_at: datetime
     stage: ReviewStage
@@ -78,12 +80,28 @@ class PackageContents:
                 f"{counted(len(sites_of(aggregation.ders)), 'site')}"
             ),
             "Max offer": format_kw(aggregation.max_offer_kw),
+            **(_nominated(self.nomination) if self.nomination else {}),
             "Limits set by the EDC": "; ".join(limits),
         }
         return {name: value for name, value in facts.items() if value} | _recorded(AGGREGATION, aggregation)
 
     def edc_facts(self) -> dict[str, object]:
         return _recorded(EDC, self.portfolio.edc(self.aggregation.ders[0].edc))
+
+    def nominations_sheet(self) -> Sheet:
+        method = self.nomination.method.name if self.nomination else "level"
+        headers = ["Site", "Account", "PLC (kW)", "Winter peak load (kW)", "Loss factor"]
+        for figure in (method, "value"):
+            headers += [f"Summer {figure} (kW)", f"Winter {figure} (kW)"]
+        rows = [
+            (
+                *(site.der.name, site.account, site.der.plc_kw, site.der.winter_peak_load_kw),
+                *(site.loss_factor, site.level_kw(True), site.level_kw(False)),
+                *(None if kw is None else round(kw, 3) for kw in (site.summer_kw, site.winter_kw)),
+            )
+            for site in (self.nomination.sites if self.nomination else ())
+        ]
+        return Sheet("Nominations", headers, rows)
 
     def impact_sheet(self) -> Sheet:
         shares = self.factors.modeling_impact if self.factors else {}
@@ -102,6 +120,21 @@ class PackageContents:
             (name, owner, label(each.purpose), each.description) for name, owner, each in self.attachments
         ]
         return Sheet("Attachments", ["File", "Belongs to", "Purpose", "Description"], rows)
+
+
+def _nominated(nomination: Nomination) -> dict[str, object]:
+    values = {"Summer": nomination.summer_kw, "Winter": nomination.winter_kw, "Annual": nomination.annual_kw}
+    return {
+        "Delivery year": str(nomination.year),
+        "Measurement method": label(nomination.method),
+        "Lead time": f"{nomination.lead_time_min} minutes",
+        "Type": label(nomination.type),
+        "Winter weather factor": listed(
+            sorted({f"{site.weather_factor:g}" for site in nomination.sites if site.weather_factor})
+        ),
+        **{f"{name} nominated value": format_kw(kw) for name, kw in values.items() if kw is not None},
+        "Incomplete": " ".join(nomination.notes),
+    }
 
 
 def _recorded(kind: RecordType, record: Any) -> dict[str, object]:
@@ -143,4 +176,5 @@ def package_sheets(contents: PackageContents) -> list[Sheet]:
         contents.impact_sheet(),
         contents.changes_sheet(),
         contents.attachments_sheet(),
+        *([contents.nominations_sheet()] if contents.nomination else []),
     ]

@@ -21,7 +21,7 @@ from derdesk.files.tables.source import InputFile
 from derdesk.market.portfolio import TimeZone
 from derdesk.market.records.batches import build_records, convert_distinct
 from derdesk.market.records.columns import COLUMNS, DER_ID, SheetColumn
-from derdesk.market.records.der_fields import DER
+from derdesk.market.records.der_fields import DER, SHARED_FIELDS
 from derdesk.market.records.parsing import is_choice
 from derdesk.market.records.record_types import AGGREGATION
 from derdesk.market.records.sheet_merge import PortfolioSheet
@@ -107,8 +107,18 @@ def read_site_list(
         aggregations=aggregations,
         warnings=[*table.warnings, *_unknown_columns(table)],
         day_order_in_doubt=table.day_order_in_doubt,
+        is_by_account=table.has("account")
+        and (not table.has("der") or (not is_template and _is_of_peaks(table))),
     )
     return replace(found, sheet=sheet)
+
+
+def _is_of_peaks(table: SiteTable) -> bool:
+    """A utility's list of PLCs or WPLs says nothing of DERs, and any names in it are the utility's own."""
+    return any(map(table.has, ("plc_kw", "winter_peak_load_kw"))) and all(
+        header == "der" or (header in COLUMNS and COLUMNS[header].field.name in SHARED_FIELDS)
+        for header in table.headers
+    )
 
 
 def _samples(cells: CellColumn, top: int) -> list[str]:
@@ -130,7 +140,8 @@ def _table(grid: CellGrid, top: int, columns: Mapping[str, str], day_first: bool
         grid, top, {header_key(text): each for text, each in columns.items() if each}, day_first
     )
     # A list of meter readings has accounts too, and must not become a portfolio.
-    if not table.has("der") and (len(table.headers) < 3 or not any(map(table.has, _NAMING))):
+    is_too_narrow = len(table.headers) < 3 and not _is_of_peaks(table)
+    if not table.has("der") and (is_too_narrow or not any(map(table.has, _NAMING))):
         raise FileError(table.name, "there is no column named der", cure, row=top + 1)
     if not 0 < len(table) <= MOST_ROWS:
         cause = f"it has {counted(len(table), 'row')} under its headers"
@@ -147,7 +158,7 @@ def _read_values(table: SiteTable, unsure: Sequence[int], progress: Progress) ->
     if naming != "der":
         values["der"] = values[naming]
         table.warnings.append(
-            f"No column names the sites, so each is named by its {table.written_header(naming)}."
+            f"No column names the sites, so any new one is named by its {table.written_header(naming)}."
         )
     suspects = set(unsure)
     for index, name in enumerate(values["der"]):

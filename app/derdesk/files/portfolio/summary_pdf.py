@@ -21,12 +21,16 @@ def summary_pdf(contents: PackageContents) -> bytes:
     if edc := contents.edc_facts():
         report.heading(f"{aggregation.ders[0].edc} and its regulator")
         report.facts(edc)
-    _table(report, _inventory(contents), [*[None] * 9, 4])
+    if contents.nomination:
+        _table(report, contents.nominations_sheet(), [None, None, 1, 1, 4, 1, 1, 1, 1])
+    else:
+        _table(report, _inventory(contents), [*[None] * 9, 4])
     _table(report, _addresses(contents))
-    if (figures := _figures(contents)).headers[1:]:
+    if not contents.nomination and (figures := _figures(contents)).headers[1:]:
         _table(report, figures)
     _table(report, _connections(contents))
-    _table(report, contents.impact_sheet(), [None, None, 4], empty="A nameplate or a pnode is missing.")
+    if contents.factors or not aggregation.model.is_demand_response:
+        _table(report, contents.impact_sheet(), [None, None, 4], empty="A nameplate or a pnode is missing.")
     if contents.changes:
         _table(report, contents.changes_sheet())
     if contents.steps:

@@ -33,6 +33,7 @@ from derdesk.market.zones import canonical_zone
 R = TypeVar("R", bound=Record)
 
 LONGEST_TEXT = 2000
+NOT_A_CHOICE = "is not a choice"
 _NUMBER = re.compile(r"[+-]?([1-9]\d{0,2}(,\d{3})+|\d+|(?=\.\d))(\.\d*)?([eE][+-]?\d{1,3})?")
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x1b\x7f\u200b\ufeff\ufffe\uffff\ud800-\udfff]")
 _FLAGS = dict.fromkeys(("yes", "y", "true", "1", "x"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
@@ -40,8 +41,12 @@ _OTHER_SPELLINGS: dict[type, dict[str, StrEnum]] = {
     ResourceType: {"ftmder": ResourceType.FTM, "frontofmeter": ResourceType.FTM, "drwdi": ResourceType.DRWI}
     | {"demandresponse": ResourceType.DR},
     Technology: {"pv": Technology.SOLAR, "storage": Technology.BATTERY, "gen": Technology.GENERATOR}
-    | dict.fromkeys(("demandresponse", "dr", "loadreduction"), Technology.LOAD),
-    Market: {"reg": Market.REGULATION, "synchronizedreserve": Market.SR, "secondaryreserve": Market.SECR},
+    | dict.fromkeys(("demandresponse", "dr", "loadreduction", "curtailment", "loadshed"), Technology.LOAD)
+    | dict.fromkeys(("solarpv", "photovoltaic", "rooftopsolar"), Technology.SOLAR)
+    | dict.fromkeys(("bess", "batteries", "batterystorage"), Technology.BATTERY)
+    | dict.fromkeys(("genset", "dieselgenset", "dieselgenerator", "backupgenerator"), Technology.GENERATOR),
+    Market: {"reg": Market.REGULATION, "secondaryreserve": Market.SECR}
+    | dict.fromkeys(("synchronizedreserve", "syncreserve", "synchreserve", "spinningreserve"), Market.SR),
     TimeZone: dict.fromkeys(("et", "ept", "est", "edt", "americanewyork", "useastern"), TimeZone.EASTERN)
     | dict.fromkeys(("ct", "cpt", "cst", "cdt", "americachicago", "uscentral"), TimeZone.CENTRAL),
     ParticipationModel: {"storage": ParticipationModel.ESR},
@@ -121,7 +126,7 @@ def is_choice(field: RecordField, text: str) -> bool:
 
 def _choice(choices: type[StrEnum], text: str) -> Any:
     if comparison_key(text) not in _spellings(choices):
-        raise InputError(f"{text!r} is not a choice. Use one of: {', '.join(choices)}.")
+        raise InputError(f"{text!r} {NOT_A_CHOICE}. Use one of: {', '.join(choices)}.")
     return _spellings(choices)[comparison_key(text)]
 
 

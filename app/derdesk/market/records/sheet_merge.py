@@ -1,5 +1,6 @@
 """Works out what a spreadsheet would change in the portfolio."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,16 +9,18 @@ from operator import attrgetter
 from typing import Any
 
 from derdesk.base.errors import FileError, InputError
-from derdesk.base.wording import counted
+from derdesk.base.wording import counted, listed
 from derdesk.market.clock import DeliveryYear
+from derdesk.market.parties import edc_key, name_key
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.batches import copy_record
-from derdesk.market.records.der_fields import DER
+from derdesk.market.records.der_fields import DER, SHARED_FIELDS
 from derdesk.market.records.normalization import DerRow, RowSplit, SplitOptions, split_rows
 from derdesk.market.records.parsing import check_dates, file_error
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.sites import bare_account as bare_account
 
+_LEGAL_FORM = re.compile(r"^the |[ ,](inc|llc|l\.l\.c|lp|ltd|co|corp|corporation|company)\.?$", re.IGNORECASE)
 _MOST_NAMESAKES = 20  # so that thousands of DERs called "Battery" cannot make matching quadratic
 
 
@@ -27,7 +30,8 @@ class PortfolioSheet:
 
     `fields` are the DER fields it has columns for: the others are left as they are. `aggregation_names` gives
     each row's aggregation by name, and is None without that column. `aggregations` holds, by name, the values
-    that the file gives each aggregation.
+    that the file gives each aggregation. With `is_by_account`, its names are not ours: a row for a known
+    account is that site's.
     """
 
     name: str
@@ -38,6 +42,7 @@ class PortfolioSheet:
     aggregations: Mapping[str, Mapping[str, Any]]
     warnings: Sequence[str] = ()
     day_order_in_doubt: bool = False
+    is_by_account: bool = False
 
 
 @dataclass
@@ -85,6 +90,8 @@ def merge_sheet(
     )
     kept_rows = _without_repeats(sheet, aggregation_ids, merge)
     matches = _match(portfolio, sheet, aggregation_ids, kept_rows)
+    if sheet.is_by_account:
+        sheet = _named_as_stored(portfolio, sheet, aggregation_ids, kept_rows, matches)
     values_of = attrgetter("name", *sheet.fields)
     results, zeros_kept = {}, 0
     for index in kept_rows:
@@ -105,7 +112,7 @@ def merge_sheet(
     merge.split = split_rows(
         portfolio, rows, SplitOptions(day, sheet.fields, is_file=True, delivery_year=year)
     )
-    merge.warnings += merge.split.warnings
+    merge.warnings += [*merge.split.warnings, *_like_customers(portfolio, sheet)]
     _count_rows(merge, rows, merge.split.touched)
     return merge
 
@@ -201,6 +208,56 @@ def _match(
     claim(lambda der, _: (der.name.casefold(), bare_account(der.account)), Der.term_overlaps)
     claim(lambda der, _: der.name.casefold(), lambda old, new: not (old.account and new.account))
     return matches
+
+
+def _named_as_stored(
+    portfolio: Portfolio,
+    sheet: PortfolioSheet,
+    aggregation_ids: Sequence[int | None],
+    rows: list[int],
+    matches: dict[int, Der],
+) -> PortfolioSheet:
+    """Add to `matches` the rows that only their account places, and give those the stored DERs' names."""
+    taken, at_account = {der.id for der in matches.values()}, defaultdict(list)
+    for der in portfolio.ders:
+        if der.account:
+            at_account[bare_account(der.account)].append(der)
+    is_of_sites, ders = {*sheet.fields} <= {"name", *SHARED_FIELDS}, list(sheet.ders)
+    for index in (index for index in rows if index not in matches):
+        given = ders[index]
+        found = [
+            der
+            for der in at_account.get(bare_account(given.account), [])[:_MOST_NAMESAKES]
+            if (not (given.edc and der.edc) or edc_key(given.edc) == edc_key(der.edc))
+            and (sheet.aggregation_names is None or der.aggregation_id in (None, aggregation_ids[index]))
+            and der.term_overlaps(given)
+        ]
+        if len({der.site_id if is_of_sites else der.id for der in found}) > 1:
+            cause = f"account {given.account} could be {listed((der.name for der in found), 3)}"
+            cure = "Add a column with the DER's name, or the utility if they are two sites."
+            raise FileError(sheet.name, cause, cure, row=sheet.rows[index])
+        if old := next((der for der in found if der.id not in taken), None):
+            taken.add(old.id)
+            matches[index], ders[index] = old, copy_record(given, {"name": old.name})
+    return replace(sheet, ders=ders)
+
+
+def _like_customers(portfolio: Portfolio, sheet: PortfolioSheet) -> list[str]:
+    """New customers whose names differ from another's only by Inc., LLC or the like."""
+    if "customer" not in sheet.fields:
+        return []
+    known = {name_key(each.name): each.name for each in portfolio.customers}
+    new = {name_key(name): name for name in dict.fromkeys(der.customer for der in sheet.ders) if name}
+    new = {key: name for key, name in new.items() if key not in known}
+    alike = defaultdict(list)
+    for name in (known | new).values() if new else ():
+        alike[name_key(_LEGAL_FORM.sub("", name))].append(name)
+    found = [names for names in alike.values() if len(names) > 1 and name_key(names[-1]) in new]
+    return [
+        f"{listed(f'“{name}”' for name in names)} will be separate customers, each with its own payments. "
+        "If they are one, spell them alike."
+        for names in found[:3]
+    ]
 
 
 def _same_account(old: Der, new: Der) -> bool:

@@ -50,7 +50,10 @@ _CARRIED = {
     *(name for names in EQUIPMENT_FIELDS.values() for name in names),
 }
 _CARRIED_BY_LOAD_MANAGEMENT = {*LOAD_MANAGEMENT_FIELDS, *LEVEL_FIELDS, "lead_time_reason"}
-_NOT_FOR_PJM = {"notes", "cost_per_mwh", "retail_rate_per_mwh", "data_provider", "meter_account_id"}
+_NOT_FOR_PJM = {
+    *("notes", "cost_per_mwh", "shutdown_cost", "retail_rate_per_mwh", "data_provider", "meter_account_id"),
+    *("revenue_share", "contact_name", "contact_email", "contact_phone", "time_zone"),
+}
 # The states that PJM serves. Any two capitals would not do: a street may end in NW.
 _STATE_AND_ZIP = re.compile(r"[, ](DC|DE|IL|IN|KY|MD|MI|NC|NJ|OH|PA|TN|VA|WV)(?:[, ]+(\d{5}(?:-\d{4})?))?$")
 

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from derdesk.base.wording import counted, listed
 from derdesk.desk.portfolio import edits
 from derdesk.desk.portfolio.history import overtaken_note
+from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.pnodes import Pnode
-from derdesk.market.portfolio import Der
+from derdesk.market.portfolio import Der, Market
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.ui.console import Console
@@ -106,6 +107,14 @@ def remove_ders(console: Console, ders: Sequence[Der]) -> None:
         return _outcome(console, "Removed", removed, values)
 
     text = f"{listed(der.name for der in ders)}. Earlier days and readings stay, and Undo brings them back."
+    homes, today = portfolio(console.desk).aggregations_by_id, console.desk.today()
+    if any(
+        (home := homes.get(der.aggregation_id or 0))
+        and (home.is_load_management or Market.CAPACITY in der.markets)
+        and der.in_term(today)
+        for der in ders
+    ):
+        text += " Capacity that you have committed is still owed: look at Capacity for any shortfall."
     dialog = FormDialog(
         console, f"Remove {counted(len(ders), 'DER')}?", "Remove", remove, console.notify, intro=text
     )

@@ -7,6 +7,7 @@ from pathlib import Path
 from derdesk.base.wording import counted
 from derdesk.desk.portfolio.importer import read_list
 from derdesk.market.records.columns import COLUMNS, DER_ID
+from derdesk.market.records.parsing import NOT_A_CHOICE
 from derdesk.market.records.site_list import DoubtfulCell, SheetAnswers, SiteList
 from derdesk.ui.console import Console, describe_error
 from derdesk.ui.widgets.basics import button, column, disable_because, fill, label, panel, row
@@ -113,7 +114,21 @@ class MappingDialog(Dialog):
     def _mend(self, typed: Mapping[Place, str]) -> None:
         places = list(self._asked)
         mended = {places[line]: text for (line, _), text in typed.items()}
-        self._answer(replace(self._answers, cells={**self._answers.cells, **mended}))
+        cells = {**self._answers.cells, **self._same_words(mended), **mended}
+        self._answer(replace(self._answers, cells=cells))
+
+    def _same_words(self, mended: Mapping[tuple[int, str], str]) -> dict[tuple[int, str], str]:
+        """An unknown word means the same all down its column. A figure such as TBD does not."""
+        meanings = {
+            (doubt.heading, doubt.text): text
+            for place, text in mended.items()
+            if text and NOT_A_CHOICE in (doubt := self._asked[place]).cause
+        }
+        return {
+            (each.row, each.heading): meanings[each.heading, each.text]
+            for each in self._found.doubts
+            if (each.heading, each.text) in meanings
+        }
 
     def _leave_empty(self) -> None:
         """Those selected or, with none, all that are in doubt."""

@@ -162,9 +162,9 @@ def describe_review(state: RegistrationState, today: date) -> str:
     if latest.last_day:
         said.append(f"Its last day is {show_day(latest.last_day)}.")
     if approved and approved.effective_on:
-        said.append(
-            f"Revision {approved.number} is approved, and trades from {show_day(approved.effective_on)}."
-        )
+        starts = min((der.start_date or date.min for der in state.aggregation.ders), default=date.min)
+        first_day = max(approved.effective_on, starts)
+        said.append(f"Revision {approved.number} is approved, and trades from {show_day(first_day)}.")
         limits = [f"{format_kw(max_kw)} for {name or 'the whole'}" for name, max_kw in state.limits]
         said += [f"The EDC's limits bind every offer: {listed(limits)}."] if limits else []
     return " ".join(said)
@@ -199,6 +199,7 @@ class ReviewTab(TabPage[RegistrationState]):
         self._where.setText(describe_review(state, desk.today()))
         reason = self.console.locked or ("" if state.approved else "This follows an approval.")
         for step, box in self.checklist.items():
+            box.setHidden(state.aggregation.is_load_management)  # it has no telemetry or offers
             box.set_value(step in state.readiness)
             disable_because(box, reason)
         disable_because(self._verify, reason)

@@ -109,7 +109,7 @@ class RegisterScreen(Screen):
     def _empty_state(self) -> EmptyState:
         return EmptyState(
             "No aggregations yet",
-            "Import your sites under Portfolio. If they are not grouped yet, groups can be proposed.",
+            "Once your sites are in the portfolio, click Propose aggregations to group them.",
             button("Go to Portfolio", lambda: self.console.open(Link("portfolio"))),
             button("Download from DR Hub", lambda: hub_tab.download_from_hub(self.console)),
         )

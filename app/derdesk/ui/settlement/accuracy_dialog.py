@@ -62,6 +62,8 @@ class AccuracyDialog(Dialog):
 
     def _failed(self, error: BaseException) -> None:
         self.notice.say(describe_error(error), "error")
+        self.table.view.empty_text = "It could not be tested."
+        self.table.view.viewport().update()
 
     def _show(self, study: AccuracyStudy) -> None:
         accuracy, days = study.accuracy, study.accuracy.test_days
@@ -110,7 +112,12 @@ class AccuracyDialog(Dialog):
             return
 
         def done(_: None) -> None:
-            console.notify(f"{aggregation.name} now uses {score.method.label}. Change it in DR Hub too.")
+            then = (
+                "Change it in DR Hub too."
+                if aggregation.registration_id
+                else "It goes with the registration."
+            )
+            console.notify(f"{aggregation.name} now uses {score.method.label}. {then}")
             self.accept()
 
         console.act(

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from derdesk.base.errors import InputError
 from derdesk.base.safe_xml import Element
+from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.importer import save_merge
 from derdesk.desk.queries.nominations import nomination_as_registered
@@ -142,13 +143,20 @@ def find_mismatches(items: list[HubItem]) -> list[HubMismatch]:
 def _in_words(item: HubItem, record: HubSyncRecord, key: str) -> tuple[str, str, str]:
     theirs, ours = record.theirs[key], item.ours[key]
     if key == SITES:
-        return "Accounts", theirs, ours
+        return "Accounts", _accounts_apart(theirs, ours), _accounts_apart(ours, theirs)
     kind = AGGREGATION if item.kind is HubKind.REGISTRATION and key in OWN_FIELDS else DER
     owner, name = equipment_fields(item.site).get(key, (None, key))
     field = kind.fields[name]
     at_drhub, here = (text and format_value(field, parse_value(kind, field, text)) for text in (theirs, ours))
     what = "Name" if key == "name" else field.label
     return f"{what} of {owner.name}" if owner and len(item.site) > 1 else what, at_drhub, here
+
+
+def _accounts_apart(text: str, other: str) -> str:
+    """How many accounts one side has, and those that the other lacks."""
+    accounts = set(text.split("; ")) - {""}
+    only = sorted(accounts - set(other.split("; ")))
+    return counted(len(accounts), "account") + (f", with {listed(only, 5)}" if only else "")
 
 
 def find_conflicts(desk: Desk, aggregation: Aggregation) -> list[HubMismatch]:
