@@ -144,3 +144,25 @@ def test_withdraw_one_registration_and_extend_another(portfolio, rig, ui):
     ui.fill(last_day=date(2031, 5, 31))
     ui.click("Extend")
     assert queries.find_der(portfolio, "Mill").end_date == date(2031, 5, 31)
+
+
+def test_a_proposal_keeps_to_the_sites_that_match(portfolio, ui, cli):
+    edits.move_ders(portfolio, ids(portfolio, "DER1", "DER2"), None)
+    proposed = cli("registration", "propose", "--matching", "der2", "--json").json
+    assert [each["ders"] for each in proposed["aggregations"]] == [["DER2"]]
+    ui.go("register")
+    ui.click("Propose aggregations")
+    ui.dialog.matching.set_value("der1")
+    ui.settle()
+    ui.click("Create them")
+    assert [der.name for der in queries.portfolio(portfolio).unassigned] == ["DER2"]
+
+
+def test_a_screen_left_open_moves_to_the_new_day(portfolio, rig, ui):
+    screen = ui.go("portfolio")
+    ui.window.refresh_status()
+    ui.settle()
+    rig.set_time(portfolio.now() + timedelta(days=1))
+    ui.window.refresh_status()
+    ui.settle()
+    assert screen.day.value() == date(2026, 7, 16)

@@ -119,11 +119,14 @@ def propose(
             metavar="YEAR", help="The term of load management sites with none. By default, the next."
         ),
     ] = None,
+    matching: Annotated[
+        str, typer.Option(metavar="TEXT", help="Only DERs with this in their name, customer or technology.")
+    ] = "",
 ) -> None:
     """Legal aggregations from the unassigned DERs, stranding the fewest kW."""
     year = None if delivery_year is None else DeliveryYear.parse(delivery_year)
     with open_desk() as desk:
-        proposal = proposals.propose_aggregations(desk, model, year)
+        proposal = proposals.propose_aggregations(desk, model, year, matching)
         if accept and proposal.aggregations:
             proposals.accept_proposal(desk, proposal.aggregations)
     proposed = proposal.aggregations

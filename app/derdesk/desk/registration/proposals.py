@@ -29,15 +29,19 @@ PROPOSED_MODELS = (
 
 
 def propose_aggregations(
-    desk: Desk, model: ParticipationModel = ParticipationModel.DERA, year: DeliveryYear | None = None
+    desk: Desk,
+    model: ParticipationModel = ParticipationModel.DERA,
+    year: DeliveryYear | None = None,
+    matching: str = "",
 ) -> Proposal:
     """Propose aggregations for the unassigned DERs. Stores nothing.
 
-    `year`, by default the next, is the term of load management sites that have none.
+    `year`, by default the next, is the term of load management sites that have none. `matching` keeps
+    to the DERs with that text in their name, address, customer, technology or markets.
     """
     if model not in PROPOSED_MODELS:
         raise InputError(f"Choose one of these models: {', '.join(PROPOSED_MODELS)}.", field="model")
-    context = check_context(desk)
+    context = replace(check_context(desk), matching=matching)
     if model is ParticipationModel.LOAD_MANAGEMENT:
         return propose_load_management(context, year or year_after(desk.today()))
     if year:

@@ -73,6 +73,7 @@ class RegistrationContext:
     """The portfolio, rules and approvals against which a registration is checked.
 
     `terminated` and `committed` hold the ids of aggregations that have ended, or owe capacity now.
+    A proposal takes only the DERs whose search text has `matching` in it.
     """
 
     portfolio: Portfolio
@@ -82,6 +83,13 @@ class RegistrationContext:
     terminated: frozenset[int] = frozenset()
     has_telemetry_source: bool = False
     committed: Collection[int] = ()
+    matching: str = ""
+
+    @property
+    def candidates(self) -> list[Der]:
+        """The DERs that a proposal may group."""
+        held, wanted = self.portfolio, " ".join(self.matching.casefold().split())
+        return [der for der in held.unassigned if not wanted or wanted in held.search_texts[der.id]]
 
     @property
     def today(self) -> date:

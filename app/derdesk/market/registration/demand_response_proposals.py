@@ -30,7 +30,7 @@ _PLACE = ("account", "edc", "zone")
 def propose_economic(context: RegistrationContext) -> Proposal:
     """One for each EDC, zone and reserve subzone."""
     draft = _Draft(context, ParticipationModel.ECONOMIC_DR)
-    fit = draft.keep_fit(context.portfolio.unassigned, (*_PLACE, "max_offer_kw"))
+    fit = draft.keep_fit(context.candidates, (*_PLACE, "max_offer_kw"))
     for ders in _grouped(fit, lambda site: subzone_of(site[0], context.rules)):
         draft.form(f"{ders[0].edc} economic", ders, "EDC and zone")
     return draft.proposal
@@ -41,7 +41,7 @@ def propose_load_management(context: RegistrationContext, year: DeliveryYear) ->
     draft = _Draft(context, ParticipationModel.LOAD_MANAGEMENT)
     usual_min = context.rules.integer("load_management.lead_time_minutes")
     by_year = defaultdict(list)
-    for der in context.portfolio.unassigned:
+    for der in context.candidates:
         ending = DeliveryYear.of(der.end_date or year.last_day)
         its_year = registered_year([der]) or min(year, ending)
         term = {

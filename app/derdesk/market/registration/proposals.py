@@ -196,7 +196,7 @@ class Proposal:
 
 
 def build_proposal(context: RegistrationContext) -> Proposal:
-    ders = context.portfolio.unassigned
+    ders = context.candidates
     reasons = why_unfit(ders, Aggregation(name=""), _NEEDED, context)
     territories = _territories([der for der in ders if der.id not in reasons], context, reasons)
     least_kw = context.rules.number("registration.aggregation_min_kw")

@@ -20,7 +20,7 @@ from derdesk.ui.console import Console
 from derdesk.ui.portfolio.controls import PnodeField
 from derdesk.ui.portfolio.editor import fetch_portfolio
 from derdesk.ui.widgets.basics import disable_because, fill, label, panel, row
-from derdesk.ui.widgets.fields import ChecksField, ChoiceField
+from derdesk.ui.widgets.fields import ChecksField, ChoiceField, TextField
 from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.messages import Dialog, confirm, show_message
 from derdesk.ui.widgets.table import Table
@@ -70,7 +70,10 @@ class ProposalDialog(Dialog):
             DeliveryYear(coming.first_year + step) for step in (-1, 0, 1)
         )
         self.year.set_value(coming)
-        for field, name in ((self.model, "Model"), (self.year, "Delivery year")):
+        self.matching = TextField(hint="Name, customer or technology")
+        self.matching.setFixedWidth(230)
+        named = ((self.model, "Model"), (self.year, "Delivery year"), (self.matching, "Only sites matching"))
+        for field, name in named:
             field.setAccessibleName(name)
             field.edited.connect(self._propose_again)
         self._yearly = panel(row(label("Sites with no term are enrolled for"), self.year))
@@ -81,7 +84,9 @@ class ProposalDialog(Dialog):
             console, "Left out", _LEFTOVER_COLUMNS, compact=True, empty="Nothing is left out."
         )
         self._intro, self._left = label(role="muted", wrap=True), label(role="heading")
-        choices = row(label("Model"), self.model, self._yearly, None)
+        choices = row(
+            label("Model"), self.model, self._yearly, None, label("Only sites matching"), self.matching
+        )
         fill(self.body, choices, self._intro, (self.proposed, 1), self._left, (self.leftovers, 1))
         self.proposed.selection_changed.connect(self._name_the_button)
         self._show(proposal)
@@ -91,7 +96,10 @@ class ProposalDialog(Dialog):
         desk, model = self._console.desk, self.model.value() or ParticipationModel.DERA
         year = self.year.value() if model is ParticipationModel.LOAD_MANAGEMENT else None
         disable_because(self.ok_button, "The proposal is being worked out.")
-        self._console.fetch(self, lambda: proposals.propose_aggregations(desk, model, year), self._show)
+        matching = self.matching.value()
+        self._console.fetch(
+            self, lambda: proposals.propose_aggregations(desk, model, year, matching), self._show
+        )
 
     def _show(self, proposal: Proposal) -> None:
         self._proposal = proposal

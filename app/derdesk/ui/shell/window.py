@@ -123,6 +123,7 @@ class MainWindow(QMainWindow):
     def _reload_if_stale(self) -> None:
         if screen := self.screens.get(self.current_key):
             revisions = [self._revisions.get(topic, 0) for topic in sorted(screen.topics)]
+            revisions.append(self.console.desk.today().toordinal())  # what holds today changes at midnight
             if self._loaded_at.get(self.current_key) != revisions:
                 self._loaded_at[self.current_key] = revisions
                 screen.reload()
