@@ -183,3 +183,10 @@ def test_a_rolled_registration_is_a_new_one_at_the_same_location(rig):
     days = (date(2027, 5, 31), NEXT.first_day)
     sold = [[each.annual_kw for each in nominations_on(rig.desk, day).values()] for day in days]
     assert sold == [[543.9, 0], [0, 543.9]]
+
+
+def test_an_unassigned_der_does_not_describe_the_location(desk):
+    made = enroll(desk, max_offer_kw=500.0, **TERM)
+    save_record(desk, replace(made.ders[0], id=0, aggregation_id=None, name="Roof", max_offer_kw=5.0))
+    location = plan_send(desk, made.id).changes[0].item.ours
+    assert (location["name"], location["max_offer_kw"]) == ("Site 7001", "500")

@@ -103,9 +103,13 @@ def sites_of(ders: Iterable[Der]) -> dict[str, list[Der]]:
 def location_ders(ders: Sequence[Der], is_load_management: Callable[[int | None], bool]) -> list[Der]:
     """Of a site's DERs in several aggregations, those that describe its one location.
 
-    They are the first aggregation's, with load management taken last.
+    They are the first aggregation's, with load management taken after the others, and unassigned DERs last.
     """
-    first = min(ders, key=lambda der: is_load_management(der.aggregation_id), default=None)
+    first = min(
+        ders,
+        key=lambda der: (der.aggregation_id is None, is_load_management(der.aggregation_id)),
+        default=None,
+    )
     return [der for der in ders if first and der.aggregation_id == first.aggregation_id]
 
 
