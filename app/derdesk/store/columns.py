@@ -6,6 +6,7 @@ exact. NULL is not known.
 
 from datetime import UTC, date, datetime
 from decimal import Decimal
+from functools import lru_cache
 from typing import overload
 
 
@@ -19,6 +20,12 @@ def to_stored(instant: datetime | None) -> int | None:
 
 def from_stored(seconds: float) -> datetime:
     return datetime.fromtimestamp(seconds, UTC)
+
+
+@lru_cache(maxsize=10_000)
+def interval_from_stored(seconds: int) -> datetime:
+    """For the starts of prices and awards, which every pnode and aggregation has alike."""
+    return from_stored(seconds)
 
 
 def from_stored_or_none(seconds: float | None) -> datetime | None:

@@ -9,12 +9,14 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, Protocol
 
 from derdesk.base.addresses import DatabaseAddress, is_server
 from derdesk.base.errors import StorageError
 
+JoinedColumns = tuple[list[Any], list[bytes]]
 Parameters = Sequence[Any] | Mapping[str, Any]
 
 NO_LIMIT = sys.maxsize
@@ -263,6 +265,18 @@ class Database(ABC):
         """The rows without their column names, which is faster for many."""
         rows: list[tuple[Any, ...]] = self._fetch(sql, parameters, as_tuples=True)
         return rows
+
+    def joined(self, sql: str, parameters: Parameters, numbers: int, blobs: int) -> JoinedColumns:
+        """The columns of a query for so many of integers and then of blobs, with its rows in any order.
+
+        Each column of blobs comes end to end, without its NULLs.
+        """
+        import numpy as np
+
+        rows = self.tuples(sql, parameters)
+        columns = [map(itemgetter(column), rows) for column in range(numbers + blobs)]
+        integers = [np.fromiter(each, np.int64, len(rows)) for each in columns[:numbers]]
+        return integers, [b"".join(filter(None, each)) for each in columns[numbers:]]
 
     def pairs(self, sql: str, parameters: Parameters = ()) -> Iterable[tuple[Any, Any]]:
         """The rows of a query for two columns of text or integers, fetched in one step and in any order."""

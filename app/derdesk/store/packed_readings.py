@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from derdesk.market.readings import Floats, Integers, Qualities, Readings
+from derdesk.market.readings import Floats, Integers, Mask, Qualities, Readings
 
 # Far below any meter's precision, and far above the error of converting a unit.
 SAME_WITHIN_KW = 1e-9
@@ -62,36 +62,44 @@ def unpack(runs: Sequence[Packed], minutes: int) -> tuple[Readings, Integers]:
     step_s = minutes * 60
     first_s, end_s, values, qualities = zip(*runs, strict=True)
     counts = (np.array(end_s) - first_s) // step_s
-    kw, quality = unpack_values(values, qualities, counts)
+    sizes, flagged = np.array([len(each) for each in values]), np.array([bool(each) for each in qualities])
+    kw = unpack_values(b"".join(values), sizes, counts)
+    quality = unpack_qualities(b"".join(filter(None, qualities)), flagged, counts)
     run = np.repeat(np.arange(len(runs)), counts)
     start_s = (first_s - (np.cumsum(counts) - counts) * step_s)[run] + np.arange(len(run)) * step_s
     present = ~np.isnan(kw)
     return Readings(minutes, start_s, kw, quality).take(present), run[present]
 
 
-def unpack_values(
-    values: Sequence[bytes], qualities: Sequence[bytes | None], counts: Integers
-) -> tuple[Floats, Qualities]:
-    """The values and qualities of runs of `counts` intervals, end to end. NaN is a gap.
+def unpack_values(joined: bytes, sizes: Integers, counts: Integers) -> Floats:
+    """The values of runs of `sizes` bytes and `counts` intervals, end to end. NaN is a gap.
 
     They are unpacked together, because a day of hourly readings is too little to be worth a call of its own.
     """
+
+    def by_value(by_run: Integers) -> Integers:
+        return by_run[:1] if (by_run == by_run[0]).all() else np.repeat(by_run, counts)
+
     # Padded, so that eight bytes can be read from wherever a value begins.
-    joined = b"".join([*values, bytes(8)])
-    words = np.ndarray(len(joined) - 7, "<i8", joined, strides=(1,))
-    sizes = np.fromiter(map(len, values), np.int64, len(values))
-    begins = np.cumsum(sizes) - sizes
+    words = np.ndarray(len(joined) + 1, "<i8", joined + bytes(8), strides=(1,))
+    begins, earlier = np.cumsum(sizes) - sizes, np.cumsum(counts) - counts
     decimals, widths, zeros = words[begins] & 0xFF, words[begins + 1] & 0xFF, words[begins + 2]
-    steps = np.repeat(widths, counts)
-    earlier_headers = np.repeat(np.arange(1, len(values) + 1) * _HEADER.size, counts)
-    whole = words[np.cumsum(steps) - steps + earlier_headers]
-    whole &= np.repeat(_MASKS[widths], counts)
-    kw = (whole + np.repeat(zeros, counts)) / np.repeat(10**decimals, counts)
-    kw[whole == 0] = np.nan
+    places, steps = np.arange(counts.sum()), by_value(widths)
+    places *= steps
+    places += np.repeat(begins + _HEADER.size - earlier * widths, counts)
+    whole = words[places]
+    whole &= by_value(_MASKS[widths])
+    kw: Floats = (whole + by_value(zeros)) / by_value(10**decimals)
+    if not whole.all():
+        kw[whole == 0] = np.nan
     if _DOUBLES in widths:
         np.copyto(kw, whole.view("<f8"), where=steps == _DOUBLES)
-    quality = np.zeros(len(kw), np.uint8)
-    if any(qualities):
-        flagged = np.repeat([each is not None for each in qualities], counts)
-        quality[flagged] = np.frombuffer(b"".join(filter(None, qualities)), np.uint8)
-    return kw, quality
+    return kw
+
+
+def unpack_qualities(joined: bytes, flagged: Mask, counts: Integers) -> Qualities:
+    """The qualities of runs of `counts` intervals, end to end. Only the `flagged` runs have any stored."""
+    quality = np.zeros(counts.sum(), np.uint8)
+    if joined:
+        quality[np.repeat(flagged, counts)] = np.frombuffer(joined, np.uint8)
+    return quality

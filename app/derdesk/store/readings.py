@@ -15,7 +15,7 @@ from derdesk.market.meter.meters import ReadingExtent, meter_key
 from derdesk.market.meter.netting import ReadingLayer, ReadingLayers
 from derdesk.market.readings import Floats, Flow, Integers, Mask, MeterChannel, Readings
 from derdesk.store.database import Database
-from derdesk.store.packed_readings import pack, unpack, unpack_values
+from derdesk.store.packed_readings import pack, unpack, unpack_qualities, unpack_values
 
 _DAY_S = 86_400
 # The first test lets the index narrow the search: no row is longer than a day.
@@ -173,19 +173,19 @@ def _load_layers(
 ) -> dict[int, ReadingLayer]:
     """By its place, a layer for each group of series that has days in the span."""
     row_of = {each.id: row for row, own in enumerate(groups) for each in own}
-    days = db.tuples(
-        "SELECT series_id, version, first_at, end_at, kw, quality FROM meter_days_in_force "
-        f"WHERE series_id IN :ids AND {_IN_SPAN}",
+    (ids, version, begins_s, ends_s, sizes, flags), (values, qualities) = db.joined(
+        "SELECT series_id, version, first_at, end_at, length(kw), coalesce(length(quality), 0), kw, quality "
+        f"FROM meter_days_in_force WHERE series_id IN :ids AND {_IN_SPAN}",
         {"ids": list(row_of), "first": first_s, "end": end_s},
+        numbers=6,
+        blobs=2,
     )
-    if not days:
+    if not len(ids):
         return {}
-    step_s = minutes * 60
-    ids, *numbers, values, qualities = (list(map(itemgetter(column), days)) for column in range(6))
-    rows = np.fromiter(map(row_of.get, ids), np.int64, len(days))
-    version, begins_s, ends_s = (np.fromiter(each, np.int64, len(days)) for each in numbers)
+    step_s, known = minutes * 60, sorted(row_of)
+    rows = np.array([row_of[each] for each in known])[np.searchsorted(known, ids)]
     counts = (ends_s - begins_s) // step_s
-    kw, quality = unpack_values(values, qualities, counts)
+    kw, quality = unpack_values(values, sizes, counts), unpack_qualities(qualities, flags > 0, counts)
     # The days lie side by side in a table with a day's margin at each end, which takes what is outside.
     margin, count = _DAY_S // step_s, (end_s - first_s) // step_s
     shape = len(groups), count + 2 * margin
@@ -193,24 +193,26 @@ def _load_layers(
     offsets = np.cumsum(counts) - counts
     places = np.repeat(firsts - offsets, counts) + np.arange(len(kw))
     table: list[NDArray[Any]] = [np.full(shape, np.nan), np.zeros(shape, np.uint8), np.zeros(shape, np.int64)]
-    counted = _newest(places, kw, firsts, counts, np.lexsort((begins_s, version)))
+    counted = _newest(places, kw, firsts, counts, begins_s, version)
     parts: list[NDArray[Any]] = [kw, quality, np.repeat(version, counts)]
     for whole, part in zip(table, parts, strict=True):
-        whole.reshape(-1)[places[counted]] = part[counted]
-    kws, flags, sources = (each[:, margin:-margin] for each in table)
+        if part is not quality or qualities:
+            whole.reshape(-1)[places[counted]] = part[counted]
+    kws, marks, sources = (each[:, margin:-margin] for each in table)
     return {
-        row: ReadingLayer(first_s, minutes, kws[row], flags[row], sources[row]) for row in set(rows.tolist())
+        row: ReadingLayer(first_s, minutes, kws[row], marks[row], sources[row])
+        for row in np.flatnonzero(np.bincount(rows)).tolist()
     }
 
 
 def _newest(
-    places: Integers, kw: Floats, firsts: Integers, counts: Integers, by_age: Integers
+    places: Integers, kw: Floats, firsts: Integers, counts: Integers, begins_s: Integers, version: Integers
 ) -> Mask | slice:
-    """Of the readings for each place, the newest. `by_age` orders their days, oldest first."""
+    """Of the readings for each place, the newest. The last four arrays are by day."""
     present, in_order = ~np.isnan(kw), np.argsort(firsts, kind="stable")
     if (firsts[in_order][1:] >= (firsts + counts)[in_order][:-1]).all():  # No two days overlap.
         return slice(None) if present.all() else present
-    ranks = np.repeat(np.argsort(by_age), counts)
+    ranks = np.repeat(np.argsort(np.lexsort((begins_s, version))), counts)
     highest = np.full(places.max() + 1, -1)
     np.maximum.at(highest, places[present], ranks[present])
     return np.asarray(highest[places] == ranks)

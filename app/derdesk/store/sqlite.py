@@ -20,7 +20,7 @@ from derdesk.base.permissions import create_private, make_private
 from derdesk.base.progress import Progress
 from derdesk.store import migrations
 from derdesk.store.backups import backup_folder, dated_backup, save_copy
-from derdesk.store.database import BATCH_ROWS, READ_ONLY, Database, Parameters
+from derdesk.store.database import BATCH_ROWS, READ_ONLY, Database, JoinedColumns, Parameters
 from derdesk.store.ddl import FORMAT_VERSION
 from derdesk.store.errors import BUSY_TIMEOUT_S, locked_error, storage_error
 from derdesk.store.file_guard import FileGuard, files_of
@@ -213,6 +213,21 @@ class SqliteDatabase(Database):
         packed = f"WITH pairs (a, b) AS ({sql}) SELECT json_group_array(a), json_group_array(b) FROM pairs"
         [(firsts, seconds)] = self.tuples(packed, parameters)
         return zip(json.loads(firsts), json.loads(seconds), strict=True)
+
+    def joined(self, sql: str, parameters: Parameters, numbers: int, blobs: int) -> JoinedColumns:
+        import numpy as np
+
+        names = [f"c{column}" for column in range(numbers + blobs)]
+        wanted = [f"group_concat({name})" for name in names[:numbers]]
+        wanted += [
+            f"CAST(group_concat({name}, '') AS BLOB), total(length({name}))" for name in names[numbers:]
+        ]
+        packed = f"WITH found ({', '.join(names)}) AS ({sql}) SELECT {', '.join(wanted)} FROM found"
+        [row] = self.tuples(packed, parameters)
+        ends = [each or b"" for each in row[numbers::2]]
+        if tuple(map(len, ends)) != row[numbers + 1 :: 2]:  # An old SQLite stops at a zero byte.
+            return super().joined(sql, parameters, numbers, blobs)
+        return [np.fromstring(each or "", np.int64, sep=",") for each in row[:numbers]], ends
 
     def defer_links(self) -> None:
         self.execute("PRAGMA defer_foreign_keys = ON")

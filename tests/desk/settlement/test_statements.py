@@ -11,7 +11,7 @@ from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.settlement import terms
 from derdesk.desk.settlement.award_days import say_nothing_cleared
 from derdesk.desk.settlement.workbook import export_statements
-from derdesk.market.clock import MINUTE, at_ept, parse_instant
+from derdesk.market.clock import DAY, MINUTE, at_ept, parse_instant
 from derdesk.market.offers.awards import AwardProduct as Sold
 from derdesk.market.offers.outages import Outage, OutageKind
 from derdesk.market.portfolio import Market
@@ -265,3 +265,20 @@ def test_absurd_figures_are_refused(portfolio, bad):
             portfolio, aggregation(portfolio, "DERA 1"), SettlementTerms(chosen_deration=Decimal(bad))
         )
     assert terms.month_figures(portfolio, JULY) == terms.MonthFigures()
+
+
+@pytest.mark.parametrize("lately_kw", [None, 10])
+def test_a_baseline_reaches_far_back_when_recent_days_are_missing_or_low(priced, lately_kw):
+    owner = given.add_ders(priced, LOAD)
+    # Of the last three weeks only one day is usable, so the rest come from the first half of June.
+    usable = YESTERDAY - DAY
+
+    def load_kw(day, hour_ending):
+        if day == YESTERDAY:
+            return 400 if hour_ending == 15 else 1000
+        return 1000 if day == usable or day < date(2026, 6, 20) or hour_ending != 15 else lately_kw
+
+    given.meter(priced, "Load", JUNE, YESTERDAY, load_kw)
+    given.dispatch(priced, owner.name, YESTERDAY, 15, 1)
+    (hour,) = (each for each in statement(priced, owner).hours if each.baseline_mwh is not None)
+    assert (hour.baseline_mwh, hour.load_mwh) == (1, Decimal("0.4"))

@@ -2,12 +2,12 @@
 prices, five minutes at a time.
 """
 
-from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
+from functools import lru_cache
 from itertools import groupby
 
 from derdesk.desk.baselines.studies import baselines_kw
@@ -36,7 +36,7 @@ from derdesk.market.load_management.measure import Baselines, dispatched_hours
 from derdesk.market.load_management.nomination import Nomination
 from derdesk.market.offers.awards import AwardProduct, awards_in_force
 from derdesk.market.portfolio import Aggregation, Market, ParticipationModel, Subzone
-from derdesk.market.prices import Price, PriceMarket, ReservePrice
+from derdesk.market.prices import Price, PriceMarket
 from derdesk.market.readings import Loads
 from derdesk.market.reserves.money import ReserveInterval
 from derdesk.market.rules import MissingRuleError, Rules
@@ -53,12 +53,10 @@ def assigned_slots(
     In real time an assignment by telemetry comes first, then Markets Gateway's, then the day-ahead one.
     """
     slots: dict[datetime, ReserveInterval] = {}
-    awards = [
-        award for award in awards_between(desk, start, end, aggregation_id) if award.product.value == service
-    ]
+    awards = awards_between(desk, start, end, aggregation_id, service)
     for award in sorted(awards, key=lambda award: not award.day_ahead):
         mw = Decimal(str(award.mw))
-        for at in _intervals(award.start, award.end):
+        for at in _hour_intervals(award.start):
             if award.day_ahead:
                 slots[at] = ReserveInterval(
                     start=at, day_ahead_mw=mw, day_ahead_price=award.price, real_time_mw=mw, carried=True
@@ -86,39 +84,36 @@ def priced_slots(
     if not slots:
         return []
     subzone = _subzone(desk, aggregation, start)
-    day_ahead, real_time = (
-        _price_lookup(reserve_prices_between(desk, service, market, start, end, subzone=subzone), slots)
-        for market in (PriceMarket.DAY_AHEAD, PriceMarket.REAL_TIME)
-    )
+    day_ahead, real_time = _interval_prices(desk, service, subzone, start, end)
+    for slot in slots:
+        if slot.day_ahead_price is None:
+            slot.day_ahead_price = day_ahead.get(slot.start)
+        slot.real_time_price = real_time.get(slot.start, slot.real_time_price)
+    return slots
+
+
+@cached_until_changed("prices", most=4)
+def _interval_prices(
+    desk: Desk, service: Market, subzone: str, start: datetime, end: datetime
+) -> list[dict[datetime, Decimal]]:
+    """The day-ahead and the real-time price of each five minutes. Every aggregation asks for the same."""
     return [
-        ReserveInterval(
-            start=slot.start,
-            day_ahead_mw=slot.day_ahead_mw,
-            real_time_mw=slot.real_time_mw,
-            carried=slot.carried,
-            day_ahead_price=day_ahead.get(slot.start)
-            if slot.day_ahead_price is None
-            else slot.day_ahead_price,
-            real_time_price=real_time.get(slot.start, slot.real_time_price),
-        )
-        for slot in slots
+        {
+            at: price.price
+            for price in reserve_prices_between(desk, service, market, start, end, subzone=subzone)
+            for at in _intervals(price.start, price.end)
+        }
+        for market in (PriceMarket.DAY_AHEAD, PriceMarket.REAL_TIME)
     ]
-
-
-def _price_lookup(
-    prices: Iterable[ReservePrice], slots: Sequence[ReserveInterval]
-) -> dict[datetime, Decimal]:
-    """By the start of each slot that has a price. `slots` are in order."""
-    starts = [slot.start for slot in slots]
-    return {
-        at: price.price
-        for price in prices
-        for at in starts[bisect_right(starts, price.start - INTERVAL) : bisect_left(starts, price.end)]
-    }
 
 
 def _in_real_time(slots: dict[datetime, ReserveInterval], at: datetime, mw: Decimal) -> ReserveInterval:
     return replace(slots.get(at) or ReserveInterval(start=at), real_time_mw=mw, carried=False)
+
+
+@lru_cache(maxsize=1024)
+def _hour_intervals(start: datetime) -> Sequence[datetime]:
+    return tuple(_intervals(start, start + HOUR))
 
 
 def _intervals(start: datetime, end: datetime) -> Iterator[datetime]:

@@ -12,10 +12,10 @@ from derdesk.store.telemetry.assignments import ReserveAssignment
 
 
 def awards_between(
-    desk: Desk, start: datetime, end: datetime, aggregation_id: int | None = None
+    desk: Desk, start: datetime, end: datetime, aggregation_id: int | None = None, product: str | None = None
 ) -> list[Award]:
     """The awards whose hour touches the span, as PJM gave them, in time order."""
-    return awards.list_between(desk.db, start, end, aggregation_id)
+    return awards.list_between(desk.db, start, end, aggregation_id, product)
 
 
 def standing_awards(

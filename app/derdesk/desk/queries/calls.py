@@ -25,11 +25,7 @@ def schedule_of(desk: Desk, aggregation_id: int, first: date, last: date) -> Ene
     A dispatch event asks for its target on top of the day-ahead award, for its share of each hour.
     """
     start, end = at_ept(first), at_ept(last + DAY)
-    awards = [
-        award
-        for award in awards_between(desk, start, end, aggregation_id)
-        if award.product is AwardProduct.ENERGY
-    ]
+    awards = awards_between(desk, start, end, aggregation_id, AwardProduct.ENERGY)
     cleared_mw = {award.start: exact_mw(award.mw * 1000) for award in awards if award.day_ahead}
     dispatched_mw: dict[datetime, Decimal | None] = {}
     for event in _dispatches(events_between(desk, start, end, aggregation_id)):

@@ -14,6 +14,8 @@ from derdesk.market.prices import (
     ReservePrice,
     hourly_means,
 )
+from derdesk.market.settlement.energy import LmpParts, split_lmp
+from derdesk.market.settlement.units import ZERO
 from derdesk.store import prices
 
 
@@ -26,7 +28,7 @@ def prices_between(
     """
     market = PriceMarket(market)
     held = prices.lmps(desk.db, pnode, market, minutes, start, end)
-    if minutes != 60 or market is PriceMarket.DAY_AHEAD or len(held) * HOUR >= end - start:
+    if _needs_no_means(len(held), market, start, end, minutes):
         return held
     means = [
         price
@@ -34,6 +36,23 @@ def prices_between(
         if price.start < end
     ]
     return sorted({price.start: price for price in (*means, *held)}.values(), key=lambda price: price.start)
+
+
+def lmp_parts_between(
+    desk: Desk, pnode: int, market: PriceMarket, start: datetime, end: datetime, minutes: int
+) -> dict[datetime, LmpParts]:
+    """`prices_between` as settlement uses them, by the interval's start."""
+    held = prices.lmp_parts(desk.db, pnode, market, minutes, start, end)
+    if _needs_no_means(len(held), market, start, end, minutes):
+        return held
+    return {
+        price.start: split_lmp(price.lmp, price.congestion or ZERO, price.loss or ZERO)
+        for price in prices_between(desk, pnode, market, start, end)
+    }
+
+
+def _needs_no_means(count: int, market: PriceMarket, start: datetime, end: datetime, minutes: int) -> bool:
+    return minutes != 60 or market is PriceMarket.DAY_AHEAD or count * HOUR >= end - start
 
 
 def usual_minutes(desk: Desk, pnode: int, market: PriceMarket, start: datetime, end: datetime) -> int:

@@ -1,9 +1,10 @@
 """What an aggregation's settlement reads for a range of days. Each part is fetched once, when needed."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 
@@ -12,17 +13,19 @@ from derdesk.desk.queries import calls
 from derdesk.desk.queries.loads import accounts_of_two_sites, contested_accounts, point_loads
 from derdesk.desk.queries.outages import exclusions_between
 from derdesk.desk.queries.portfolio import portfolio, portfolio_spans
-from derdesk.desk.queries.sellable import sellable
+from derdesk.desk.queries.sellable import sellable, sellable_spans
 from derdesk.desk.queries.terms import dated_terms
 from derdesk.market.baselines.baseline import Baseline, BaselineCalculator
 from derdesk.market.baselines.history import LoadHistory
 from derdesk.market.baselines.methods import BaselineMethod, longest_window_days
+from derdesk.market.baselines.selection import DaySelector
 from derdesk.market.clock import DAY, Hour, at_ept, day_bounds, days_between, operating_hours
 from derdesk.market.offers.offer import CommitStatus
 from derdesk.market.portfolio import Aggregation, Der, ParticipationModel
 from derdesk.market.readings import Loads
 from derdesk.market.records.der_fields import DER
 from derdesk.market.rules import Rules
+from derdesk.market.sellable import Sellable
 from derdesk.market.settlement.day import EnergySchedule
 from derdesk.market.settlement.make_whole import EconomicOffer
 from derdesk.market.settlement.quantities import Injections, Reductions
@@ -61,11 +64,20 @@ class _ReducerLoads:
         return LoadHistory(self.loads.start, np.maximum(self.loads.kw, 0).sum(axis=0, keepdims=True))
 
 
+def _joined(earlier: Loads, later: Loads) -> Loads:
+    lacking = {
+        point: tuple(dict.fromkeys([*earlier.lacking.get(point, ()), *later.lacking.get(point, ())]))
+        for point in {**earlier.lacking, **later.lacking}
+    }
+    kw, estimated = np.hstack([earlier.kw, later.kw]), np.hstack([earlier.estimated, later.estimated])
+    return replace(earlier, kw=kw, estimated=estimated, lacking=lacking)
+
+
 class SettlementInputs:
     """What one aggregation's settlement reads for a range of days, each part fetched when first needed.
 
     `aggregation` only names it: each day's DERs and facts come from `sites`. With `own_methods`, readings
-    go back only as far as the baseline methods in its terms look, which is too little to try another.
+    go back only as far as the baselines of its calls turn out to need, which is too little to try another.
     """
 
     def __init__(
@@ -80,6 +92,7 @@ class SettlementInputs:
         self._injector_loads: Loads | None = None
         self._history_first = first - longest_window_days(self.rules(first)) * DAY
         self._own_methods = own_methods
+        self._called: dict[date, list[Hour]] = {}
 
     @property
     def days(self) -> list[date]:
@@ -103,7 +116,7 @@ class SettlementInputs:
     def sites(self, day: date) -> SettlementSites:
         """What it may sell that day."""
         if day not in self._sites:
-            sold = sellable(self.desk, self.aggregation.id, day)
+            sold = self._sold.get(day) or sellable(self.desk, self.aggregation.id, day)
             before = self._sites.get(day - DAY)
             self._sites[day] = (
                 before.on(day)
@@ -111,6 +124,14 @@ class SettlementInputs:
                 else SettlementSites(sold.aggregation, day, sold.notes, self._at_sites(sold.aggregation, day))
             )
         return self._sites[day]
+
+    @cached_property
+    def _sold(self) -> dict[date, Sellable | None]:
+        return {
+            day: found.get(self.aggregation.id)
+            for first, last, found in sellable_spans(self.desk, self.first, self.last)
+            for day in days_between(first, last)
+        }
 
     def _at_sites(self, sold: Aggregation, day: date) -> list[Der]:
         """Every DER at its sites. A removed one counts too, as it may still run."""
@@ -149,7 +170,9 @@ class SettlementInputs:
         return [found for found in self._exclusions if found.start < end and found.end > start]
 
     def called_hours(self, day: date) -> list[Hour]:
-        return self.schedule.called(operating_hours(day))
+        if day not in self._called:
+            self._called[day] = self.schedule.called(operating_hours(day))
+        return self._called[day]
 
     def economic_offer(self, day: date) -> EconomicOffer | None:
         """What economic DR is made whole to on a day with a call: PJM's copy, or else our latest."""
@@ -194,41 +217,62 @@ class SettlementInputs:
         return self._loaded(day).by_site
 
     @cached_property
-    def _read_from(self) -> date:
+    def _read_from(self) -> tuple[date, date]:
+        """The first day that baselines are likely to need, and the first that they could."""
         if not self._own_methods:
-            return self._history_first
-        firsts = []
+            return self._history_first, self._history_first
+        likely, possible, blank = self.first, self.first, LoadHistory(at_ept(self.first), np.empty((0, 0)))
         for day in filter(self.called_hours, self.days):
             rules = self._book.on(day)
+            method = self.terms.on(day).method(rules)
             # A day more, for an adjustment that crosses midnight.
-            firsts.append(day - (self.terms.on(day).method(rules).window_days(rules) + 1) * DAY)
-        return max(min([self.first, *firsts]), self._history_first)
+            likely = min(
+                likely, DaySelector(blank, self.event_days, rules).likely_first_day(method, day) - DAY
+            )
+            possible = min(possible, day - (method.window_days(rules) + 1) * DAY)
+        return max(likely, self._history_first), max(possible, self._history_first)
 
-    def _loaded(self, day: date) -> _ReducerLoads:
+    def _loaded(self, day: date, *, in_full: bool = False) -> _ReducerLoads:
         points = tuple(self.sites(day).reducers.points)
-        if points not in self._reducers:
-            loads = point_loads(self.desk, points, at_ept(self._read_from), at_ept(self.last + 2 * DAY), 60)
-            self._reducers = {points: _ReducerLoads(loads)}
-        return self._reducers[points]
+        start, held = at_ept(self._read_from[in_full]), self._reducers.get(points)
+        if held is None:
+            held = _ReducerLoads(point_loads(self.desk, points, start, at_ept(self.last + 2 * DAY), 60))
+        elif start < held.loads.start:
+            held = _ReducerLoads(
+                _joined(point_loads(self.desk, points, start, held.loads.start, 60), held.loads)
+            )
+        self._reducers = {points: held}
+        return held
 
     def baseline(self, day: date, hours: Sequence[Hour], method: BaselineMethod | None = None) -> Baseline:
-        rules = self.rules(day)
-        return BaselineCalculator(self.history(day), self.event_days, rules).baseline(
-            method or self.terms.on(day).method(rules), hours
-        )
+        return self._baseline(day, hours, method, attrgetter("by_site"))
 
     def total_baseline(self, day: date, hours: Sequence[Hour]) -> Baseline:
         """Of the sites as one. It has the same days and problem as `baseline`, for far less work."""
-        rules = self.rules(day)
-        calculator = BaselineCalculator(self._loaded(day).total, self.event_days, rules)
-        return calculator.baseline(self.terms.on(day).method(rules), hours)
+        return self._baseline(day, hours, None, attrgetter("total"))
+
+    def _baseline(
+        self,
+        day: date,
+        hours: Sequence[Hour],
+        method: BaselineMethod | None,
+        history_of: Callable[[_ReducerLoads], LoadHistory],
+    ) -> Baseline:
+        """Older readings are fetched only if those at hand leave the choice of days open."""
+        rules, held = self.rules(day), self._loaded(day)
+        method, history = method or self.terms.on(day).method(rules), history_of(held)
+        found = BaselineCalculator(history, self.event_days, rules).baseline(method, hours)
+        is_final = found.selection.is_final and found.days_read[0] >= history.first_day
+        if is_final or method is BaselineMethod.SAME_DAY or (full := self._loaded(day, in_full=True)) is held:
+            return found
+        return BaselineCalculator(history_of(full), self.event_days, rules).baseline(method, hours)
 
     def reductions(self, day: date) -> Reductions | None:
         """None on a day with no call, or with no load to reduce."""
         sites, hours, rules = self.sites(day), self.called_hours(day), self.rules(day)
         if not hours or not sites.reducers:
             return None
-        loads = self.reducer_loads(day)
+        baseline, loads = self.baseline(day, hours), self.reducer_loads(day)
         net_kw = loads.kw[:, [(hour.start - loads.start) // loads.step for hour in hours]]
         deration = self.terms.on(day).deration(rules)
-        return Reductions(sites, self.baseline(day, hours), net_kw, self.exclusions(day), deration, rules)
+        return Reductions(sites, baseline, net_kw, self.exclusions(day), deration, rules)

@@ -20,12 +20,8 @@ from derdesk.market.telemetry.regulation import regulation_credit
 def regulation_lines(inputs: SettlementInputs) -> tuple[list[StatementLine], list[Omission]]:
     """A line for each assigned hour. A real-time assignment replaces a day-ahead one."""
     start, end = at_ept(inputs.first), at_ept(inputs.last + DAY)
-    held = awards_between(inputs.desk, start, end, inputs.aggregation.id)
-    assigned_mw = {
-        award.start: award.mw
-        for award in sorted(held, key=lambda award: not award.day_ahead)
-        if award.product is awards.AwardProduct.REGULATION
-    }
+    held = awards_between(inputs.desk, start, end, inputs.aggregation.id, awards.AwardProduct.REGULATION)
+    assigned_mw = {award.start: award.mw for award in sorted(held, key=lambda award: not award.day_ahead)}
     if not any(assigned_mw.values()):
         return [], []
     scores = hourly_scores(inputs.desk, inputs.aggregation.id, start, end)

@@ -6,9 +6,8 @@ from datetime import date
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted
 from derdesk.desk.desk import Desk
-from derdesk.desk.queries.awards import awards_between
 from derdesk.desk.queries.settlement import SettlementInputs, settled_aggregations
-from derdesk.market.clock import DAY, at_ept, operating_day
+from derdesk.market.clock import DAY
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.months import month_end, show_days
 from derdesk.store.settlement import award_days as stored
@@ -16,10 +15,8 @@ from derdesk.store.settlement import award_days as stored
 
 def list_unknown_days(inputs: SettlementInputs) -> list[date]:
     """The days on which it could have offered, and for which nothing says what cleared."""
-    desk, aggregation_id = inputs.desk, inputs.aggregation.id
-    awards = awards_between(desk, at_ept(inputs.first), at_ept(inputs.last + DAY), aggregation_id)
-    known = {operating_day(award.start) for award in awards}
-    known |= stored.list_known(desk.db, aggregation_id, inputs.first, inputs.last)
+    asked = inputs.desk.db, inputs.aggregation.id, inputs.first, inputs.last
+    known = stored.list_awarded(*asked) | stored.list_known(*asked)
     return [
         day
         for day in inputs.days

@@ -92,12 +92,13 @@ def _injection_payload(inputs: SettlementInputs, day: date) -> HourlyPayload:
 
 def _load_payload(inputs: SettlementInputs, day: date) -> HourlyPayload:
     """The day goes with the earlier days that DR Hub needs to work out the same baseline."""
-    sites, hours, source = inputs.sites(day), inputs.called_hours(day), inputs.reducer_loads(day)
+    sites, hours = inputs.sites(day), inputs.called_hours(day)
     first, last, notes = day, day, []
     if hours and sites.reducers:
         baseline = inputs.total_baseline(day, hours)
         first, last = baseline.days_read
         notes = [baseline.problem] if baseline.problem else []
+    source = inputs.reducer_loads(day)  # after the baseline, which may fetch older days
     own_day = source.between(*day_bounds(day))
     kw = hub_loads(inputs.desk, sites, own_day).kw
     lacking = names_with_gaps(sites.reducers.ders, sites.reducers.by_der(own_day.kw))

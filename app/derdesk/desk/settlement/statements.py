@@ -19,10 +19,10 @@ from derdesk.desk.queries.settlement import SettlementInputs, settled_aggregatio
 from derdesk.desk.settlement import ancillary
 from derdesk.desk.settlement.award_days import list_unknown_days
 from derdesk.desk.settlement.delivery import share_capacity_lines, share_program_lines
-from derdesk.desk.settlement.lmps import pnode_weights, prices_for
+from derdesk.desk.settlement.lmps import AggregationLmps
 from derdesk.market.clock import DAY, DeliveryYear, at_ept, operating_day
 from derdesk.market.portfolio import Aggregation, ParticipationModel
-from derdesk.market.settlement.day import EnergyDay, HourFigures
+from derdesk.market.settlement.day import DayLmps, EnergyDay, HourFigures
 from derdesk.market.settlement.lines import Omission, StatementItem, StatementLine, StatementProduct
 from derdesk.market.settlement.months import month_end, show_days, show_month
 from derdesk.market.settlement.shares import DerLedger
@@ -54,28 +54,27 @@ def build_statements(
     For the `chosen` aggregations, or else all. A month still running is settled up to yesterday.
     """
     last, found, sellers = last_ended_day(desk, month), [], SellerYears(desk)
-    wanted = chosen or settled_aggregations(desk, month, last)
-    for done, aggregation in enumerate(wanted):
-        if progress:
-            progress.report(f"Settling {aggregation.name}", done, len(wanted))
-        with without_cycle_collection():
-            found.append(
-                _statement(SettlementInputs(desk, aggregation, month, last, own_methods=True), sellers)
-            )
+    with without_cycle_collection():
+        wanted = chosen or settled_aggregations(desk, month, last)
+        for done, aggregation in enumerate(wanted):
+            if progress:
+                progress.report(f"Settling {aggregation.name}", done, len(wanted))
+            inputs = SettlementInputs(desk, aggregation, month, last, own_methods=True)
+            found.append(_statement(inputs, sellers))
     return found
 
 
-def energy_day(inputs: SettlementInputs, day: date) -> EnergyDay | None:
+def energy_day(inputs: SettlementInputs, day: date, lmps: AggregationLmps | None = None) -> EnergyDay | None:
     """One day's energy settlement, or None when the aggregation has no energy to settle that day."""
     sites, reductions = inputs.sites(day), inputs.reductions(day)
     if not sites.injectors and reductions is None:
         return None
     try:
-        weights, omissions = pnode_weights(inputs.sites(sites.since)), []
+        prices, omissions = (lmps or AggregationLmps(inputs)).on(day), []
     except InputError as error:
         product = StatementProduct.INJECTION if sites.injectors else StatementProduct.LOAD_RESPONSE
-        weights, omissions = {}, [Omission(day, product, "The aggregation cannot be priced.", str(error))]
-    prices = prices_for(inputs.desk, sites, weights, inputs.terms.on(day).minutes)
+        prices = DayLmps(day_ahead={}, real_time={})
+        omissions = [Omission(day, product, "The aggregation cannot be priced.", str(error))]
     settled = EnergyDay(
         inputs.injections(day),
         reductions,
@@ -89,14 +88,14 @@ def energy_day(inputs: SettlementInputs, day: date) -> EnergyDay | None:
 
 
 def _statement(inputs: SettlementInputs, sellers: SellerYears) -> Statement:
-    ledger = DerLedger()
+    ledger, lmps = DerLedger(), AggregationLmps(inputs)
     lines: list[StatementLine] = []
     hours: list[HourFigures] = []
     omissions: list[Omission] = []
     for day in inputs.days:
         if (sites := inputs.sites(day)).since == day:
             ledger.add_ders(sites.ders)
-        if settled := energy_day(inputs, day):
+        if settled := energy_day(inputs, day, lmps):
             ledger.add_energy(settled)
             lines += settled.lines
             hours += settled.hours

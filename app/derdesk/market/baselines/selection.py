@@ -56,7 +56,7 @@ _LABELS = {
 }
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class CandidateDay:
     """A day considered for a baseline. `mean_kw` is over the event's hours."""
 
@@ -74,10 +74,12 @@ class DaySelection:
     """The days chosen for a baseline.
 
     `reviews` cover the whole search, newest first. `problem` says why the days found are too few.
+    `is_final` says that it found all the candidates it wanted, so older readings could not change it.
     """
 
     reviews: tuple[CandidateDay, ...] = ()
     problem: str = ""
+    is_final: bool = False
 
     @property
     def days(self) -> list[date]:
@@ -105,6 +107,18 @@ class DaySelector:
             self._picked[key] = self._pick(*key)
         return self._picked[key]
 
+    def likely_first_day(self, method: BaselineMethod, day: date) -> date:
+        """The oldest day that `pick` takes, if no day's readings are missing or low. It reads none."""
+        method, count = method.unadjusted, method.window_days(self._rules)
+        if method is BaselineMethod.SAME_DAY:
+            return day
+        if method is not BaselineMethod.MATCH_DAY:
+            usable = _with(DaySelectionReason.NOT_NEEDED, _first_looks(self._weekday, method, day, count))
+            usable = [other for other in usable if other not in self._event_days]
+            if 0 < (considered := self._counts(method, day)[0]) <= len(usable):
+                return usable[considered - 1]
+        return day - count * DAY
+
     def _pick(self, method: BaselineMethod, day: date, hours_ending: Sequence[int]) -> DaySelection:
         window = _days_before(day, method.window_days(self._rules))
         loads = self._history.total_kw[self._history.slots_on(window, hours_ending)]
@@ -122,7 +136,9 @@ class DaySelector:
         reviews = tuple(CandidateDay(other, means[other], reasons[other]) for other in window)
         found = len(_with(DaySelectionReason.USED, reasons)) + len(_with(DaySelectionReason.FILL_IN, reasons))
         if found >= needed:
-            return DaySelection(reviews)
+            taken = len(_with(DaySelectionReason.USED, reasons) + _with(DaySelectionReason.LOWEST, reasons))
+            is_final = method is not BaselineMethod.MATCH_DAY and taken == self._counts(method, day)[0]
+            return DaySelection(reviews, is_final=is_final)
         return DaySelection(
             reviews,
             f"{method.label} needs {counted(needed, 'usable day')} in the {len(window)} before {day}, "

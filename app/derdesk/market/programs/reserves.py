@@ -147,8 +147,9 @@ class ReserveProgram(MeasuredProgram):
     ) -> Iterator[StatementEntry | str]:
         """Credits by the hour, and each failure's cost at its event's start."""
         slots = facts.priced_slots(aggregation, self.market, span.start, span.end)
-        for hour, group in groupby(slots, key=lambda slot: slot.start.replace(minute=0)):
+        for _, group in groupby(slots, key=lambda slot: (slot.start.toordinal(), slot.start.hour)):
             in_hour = list(group)
+            hour = in_hour[0].start.replace(minute=0)
             yield StatementEntry(hour, self.day_ahead_item, day_ahead_credit(in_hour), has_one_price=True)
             yield StatementEntry(hour, self.balancing_item, balancing_credit(in_hour))
         # Two failures in one day do not take the same MW's credit twice.

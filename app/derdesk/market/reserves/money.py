@@ -6,14 +6,15 @@ from datetime import datetime
 from decimal import Decimal
 
 from derdesk.market.clock import INTERVAL, INTERVALS_PER_HOUR, MINUTE, day_bounds, floor_interval
-from derdesk.market.compliance.money import ZERO, PricedEnergy
+from derdesk.market.compliance.money import NOTHING, ZERO, PricedEnergy
 from derdesk.market.compliance.windows import MinuteSpan
 from derdesk.market.events import Event
 
 WHOLE_ASSIGNMENT = Decimal("Infinity")
 
 
-@dataclass(frozen=True, kw_only=True)
+# Not frozen, which would make each of a month's thousands three times as slow to build.
+@dataclass(slots=True, kw_only=True)
 class ReserveInterval:
     """A reserve assignment over five minutes. A price is in $/MWh, and None where it is not known.
 
@@ -54,11 +55,12 @@ def shortfall_refund(slots: Iterable[ReserveInterval], shortfall_mw: Decimal) ->
 
 
 def _amount(parts: Iterable[tuple[Decimal, Decimal | None]]) -> PricedEnergy:
-    counted = [(mw, price) for mw, price in parts if mw]
+    if not (counted := [part for part in parts if part[0]]):
+        return NOTHING
     priced = [mw * price for mw, price in counted if price is not None]
     return PricedEnergy(
-        mwh=sum((mw for mw, _ in counted), ZERO) / INTERVALS_PER_HOUR,
-        dollars=None if counted and not priced else sum(priced, ZERO) / INTERVALS_PER_HOUR,
+        mwh=sum([mw for mw, _ in counted], ZERO) / INTERVALS_PER_HOUR,
+        dollars=sum(priced, ZERO) / INTERVALS_PER_HOUR if priced else None,
         intervals=len(counted),
         unpriced=len(counted) - len(priced),
     )

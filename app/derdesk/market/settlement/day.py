@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
+from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from derdesk.market.settlement.make_whole import (
     is_within_band,
     make_whole_credits,
 )
-from derdesk.market.settlement.quantities import Injections, Reductions, names_with_gaps
+from derdesk.market.settlement.quantities import Injections, Reductions, names_with_gaps, sum_hours
 from derdesk.market.settlement.units import ZERO
 
 THRESHOLD = "settlement.net_benefits_threshold"
@@ -64,7 +65,7 @@ class DayLmps:
     five_minute: Mapping[datetime, LmpParts] = field(default_factory=dict)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(slots=True)
 class HourFigures:
     """The quantities behind an hour's lines. None is not known, or for a baseline not needed."""
 
@@ -100,23 +101,28 @@ class EnergyDay:
         self._schedule, self._prices, self._rules = schedule, prices, rules
         self._day, self._per_hour = injections.sites.day, 60 // injections.minutes
         self._injected_mw = injections.total_mw()
+        self._called = {start: column for column, start in enumerate(reductions.starts)} if reductions else {}
+        self._has_deviation_rate = rules.has(DEVIATION_RATE)
         self.lines: list[StatementLine] = []
         self.omissions: dict[Omission, None] = {}
         hours = operating_hours(self._day)
         self._start = hours[0].start
         # By interval, the price at which injection was balanced.
-        self._lmps = np.zeros(len(injections.starts))
+        self._lmps = [0.0] * len(injections.starts)
         self.reduction_value: Floats = np.zeros((len(reductions.ders) if reductions else 0, len(hours)))
+        # The part of each hour's day-ahead award that is load response.
+        self.load_response_mwh: list[Decimal] = []
         self.hours = [self._settle(index, hour) for index, hour in enumerate(hours)]
-        value = np.where(self._lmps != 0, injections.der_kw / 1000 / self._per_hour * self._lmps, 0)
-        self.injection_value: Floats = value.reshape(len(value), len(hours), self._per_hour).sum(axis=2)
+        lmps = np.array(self._lmps)
+        value = injections.der_kw / 1000 / self._per_hour * lmps
+        value[:, lmps == 0] = 0
+        self.injection_value: Floats = sum_hours(value, self._per_hour)
         if offer:
             self._make_whole(offer)
 
-    @property
-    def load_response_mwh(self) -> list[Decimal]:
-        """The part of each hour's day-ahead award that is load response."""
-        return [self._load_response_part(figures) for figures in self.hours]
+    @cached_property
+    def _deviation_rate(self) -> Decimal:
+        return self._rules.decimal(DEVIATION_RATE)
 
     @property
     def due_mwh(self) -> list[Decimal]:
@@ -134,7 +140,7 @@ class EnergyDay:
         runs: list[list[CalledHour]] = []
         for figures in self.hours:
             start = figures.hour.start
-            if start not in self.reductions.starts or figures.reduced_mwh is None:
+            if start not in self._called or figures.reduced_mwh is None:
                 continue
             paid = (line for line in self.lines if line.start == start and not line.item.is_penalty)
             if not runs or runs[-1][-1].start + HOUR != start:
@@ -154,38 +160,35 @@ class EnergyDay:
         columns = range(index * self._per_hour, (index + 1) * self._per_hour)
         figures = self._figures(hour, columns)
         load_response_mwh = self._load_response_part(figures)
+        self.load_response_mwh.append(load_response_mwh)
         if self.injections.ders:
-            self._day_ahead_spot(hour, figures.cleared_mwh - load_response_mwh)
+            if spot_mwh := figures.cleared_mwh - load_response_mwh:
+                self._day_ahead_spot(hour, spot_mwh)
             # A mixed award cannot be split, nor balanced, until the reduction is known.
             if figures.reduced_mwh is not None or not figures.cleared_mwh:
-                self._balancing_spot(figures, figures.cleared_mwh - load_response_mwh, columns)
-        if self.reductions and hour.start in self.reductions.starts:
+                self._balancing_spot(figures, spot_mwh, columns)
+        if self.reductions and hour.start in self._called:
             self._load_response(self.reductions, figures, load_response_mwh)
         self._deviation(figures)
         return figures
 
     def _figures(self, hour: Hour, columns: range) -> HourFigures:
-        known = [mw for column in columns if (mw := self._injected_mw[column]) is not None]
+        injected_mwh = self._injected_mw[columns.start]
+        if self._per_hour > 1:
+            known = [mw for column in columns if (mw := self._injected_mw[column]) is not None]
+            injected_mwh = sum(known, ZERO) / len(known) if len(known) == len(columns) else None
         baseline_mwh = load_mwh = None
         reduced_mwh: Decimal | None = ZERO
-        if self.reductions and hour.start in self.reductions.starts:
-            column = self.reductions.starts.index(hour.start)
+        if self.reductions and (column := self._called.get(hour.start)) is not None:
             baseline_mwh, load_mwh = self.reductions.baseline_mwh(column), self.reductions.load_mwh(column)
             reduced_mwh = self.reductions.reduced_mwh(column)
         day_ahead, real_time = self._prices.day_ahead.get(hour.start), self._prices.real_time.get(hour.start)
-        return HourFigures(
-            hour=hour,
-            cleared_mwh=self._schedule.cleared_mw.get(hour.start, ZERO),
-            injected_mwh=sum(known, ZERO) / len(known) if len(known) == len(columns) else None,
-            baseline_mwh=baseline_mwh,
-            load_mwh=load_mwh,
-            reduced_mwh=reduced_mwh,
-            day_ahead_lmp=day_ahead.total if day_ahead else None,
-            real_time_lmp=real_time.total if real_time else None,
-        )
+        cleared_mwh = self._schedule.cleared_mw.get(hour.start, ZERO)
+        lmps = day_ahead.total if day_ahead else None, real_time.total if real_time else None
+        return HourFigures(hour, cleared_mwh, injected_mwh, baseline_mwh, load_mwh, reduced_mwh, *lmps)
 
     def _load_response_part(self, figures: HourFigures) -> Decimal:
-        if not self.injections.ders:
+        if not self.injections.ders or not figures.cleared_mwh:
             return figures.cleared_mwh
         return energy.carved_out_mwh(figures.cleared_mwh, figures.reduced_mwh or ZERO)
 
@@ -200,9 +203,9 @@ class EnergyDay:
         )
 
     def _day_ahead_spot(self, hour: Hour, cleared_mwh: Decimal) -> None:
-        if cleared_mwh and hour.start in self._prices.day_ahead:
+        if hour.start in self._prices.day_ahead:
             self._spot_lines(_DAY_AHEAD, hour.start, cleared_mwh, self._prices.day_ahead[hour.start])
-        elif cleared_mwh:
+        else:
             self._omit(StatementProduct.INJECTION, "Day-ahead prices are missing.", _IMPORT_PRICES)
 
     def _balancing_spot(self, figures: HourFigures, cleared_mw: Decimal, columns: range) -> None:
@@ -216,7 +219,7 @@ class EnergyDay:
                 self._lmps[column] = self._balance(begins, deviation_mwh, self._prices.five_minute[begins])
         elif start in self._prices.real_time:
             lmp = self._balance(start, figures.injected_mwh - cleared_mw, self._prices.real_time[start])
-            self._lmps[columns.start : columns.stop] = lmp
+            self._lmps[columns.start : columns.stop] = [lmp] * len(columns)
         elif figures.injected_mwh != cleared_mw:
             self._omit(StatementProduct.INJECTION, "Real-time prices are missing.", _IMPORT_PRICES)
 
@@ -254,7 +257,7 @@ class EnergyDay:
             self._load_response_line(start, StatementItem.RT_LOAD_RESPONSE, mwh, lmp, threshold)
             if lmp >= threshold:
                 self.reduction_value[:, (start - self._start) // HOUR] += (
-                    reductions.der_kw[:, reductions.starts.index(start)] / 1000 * float(lmp)
+                    reductions.der_kw[:, self._called[start]] / 1000 * float(lmp)
                 )
 
     def _load_response_line(
@@ -270,16 +273,15 @@ class EnergyDay:
         start, delivered_mwh = figures.hour.start, figures.injected_mwh + figures.reduced_mwh
         dispatched_mwh = self._schedule.dispatched_mw.get(start, figures.cleared_mwh)
         mwh = energy.deviation_mwh(delivered_mwh, figures.cleared_mwh, dispatched_mwh)
-        if (
+        if not mwh or (
             self.injections.sites.aggregation.model is ParticipationModel.ECONOMIC_DR
-            and mwh
             and is_within_band(delivered_mwh, self._due_mwh(figures), self._rules.decimal(BAND))
         ):
             return
-        if mwh and self._rules.has(DEVIATION_RATE):
-            rate = self._rules.decimal(DEVIATION_RATE)
+        if self._has_deviation_rate:
+            rate = self._deviation_rate
             self.lines.append(StatementLine(start, StatementItem.DEVIATION, mwh, rate, -mwh * rate))
-        elif mwh:
+        else:
             self._omit(
                 StatementProduct.DEVIATIONS,
                 "The month's deviation rate is not entered.",

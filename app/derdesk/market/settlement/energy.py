@@ -6,7 +6,7 @@ from decimal import Decimal
 from derdesk.market.settlement.units import ZERO
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class LmpParts:
     """The three parts of a price, in $/MWh."""
 
@@ -17,6 +17,11 @@ class LmpParts:
     @property
     def total(self) -> Decimal:
         return self.energy + self.congestion + self.loss
+
+
+def split_lmp(lmp: Decimal, congestion: Decimal, loss: Decimal) -> LmpParts:
+    """Energy is what congestion and loss leave, so that the parts always add up to the LMP."""
+    return LmpParts(lmp - congestion - loss, congestion, loss)
 
 
 def spot_charges(mwh: Decimal, price: LmpParts) -> tuple[Decimal, Decimal, Decimal]:

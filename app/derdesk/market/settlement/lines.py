@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from enum import StrEnum
+from functools import cached_property
 
 
 class StatementProduct(StrEnum):
@@ -62,7 +63,7 @@ class StatementItem(StrEnum):
     def label(self) -> str:
         return _ITEMS[self][0]
 
-    @property
+    @cached_property
     def product(self) -> StatementProduct:
         return _ITEMS[self][1]
 
@@ -112,7 +113,8 @@ _ITEMS = {
 }
 
 
-@dataclass(frozen=True, slots=True)
+# Not frozen, which would make each of a month's thousands three times as slow to build.
+@dataclass(slots=True)
 class StatementLine:
     """One credit or charge, for one interval.
 

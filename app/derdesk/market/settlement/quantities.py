@@ -39,7 +39,8 @@ class Injections:
         site_kw = -net_kw if sites.aggregation.model is ParticipationModel.ESR else np.maximum(-net_kw, 0)
         self.left_out = sellers.left_out(exclusions, self.starts, minutes)
         own_kw = np.minimum(sellers.by_der(site_kw), sites.ceilings_kw[:, None])
-        self.der_kw: Floats = np.where(self.left_out, 0, own_kw * sites.scale)
+        self.der_kw: Floats = own_kw * sites.scale
+        self.der_kw[self.left_out] = 0
 
     def _meter_kw(self) -> Floats:
         """With the rows of the sites' `meter_rows`."""
@@ -71,7 +72,7 @@ class Injections:
         return [
             None if isnan(total) else Decimal(int(total)).scaleb(-3) if has_any else ZERO
             for total, has_any in zip(
-                metered_kw(kw).sum(axis=0).tolist(), np.count_nonzero(kw, axis=0).tolist(), strict=True
+                metered_kw(kw).sum(axis=0).tolist(), kw.any(axis=0).tolist(), strict=True
             )
         ]
 
@@ -130,6 +131,13 @@ class Reductions:
 @lru_cache(maxsize=128)
 def _interval_starts(start: datetime, minutes: int, count: int) -> Sequence[datetime]:
     return tuple(start + index * minutes * MINUTE for index in range(count))
+
+
+def sum_hours(values: Floats, per_hour: int) -> Floats:
+    """From a column per interval to a column per hour."""
+    if per_hour == 1:
+        return values
+    return np.asarray(values.reshape(len(values), values.shape[1] // per_hour, per_hour).sum(axis=2))
 
 
 def names_with_gaps(ders: Sequence[Der], der_kw: Floats) -> list[str]:

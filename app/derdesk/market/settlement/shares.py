@@ -4,8 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from itertools import groupby
-from operator import attrgetter
 
 import numpy as np
 
@@ -14,12 +12,15 @@ from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.readings import Floats
 from derdesk.market.settlement.day import EnergyDay
 from derdesk.market.settlement.lines import MARKET_PRODUCTS, StatementItem, StatementProduct
+from derdesk.market.settlement.quantities import sum_hours
 from derdesk.market.settlement.units import ZERO, apportion, to_cents
 
 SHARING_METHOD = (
     "Each site earns in proportion to what it measurably delivered, and bears charges in proportion to how "
     "far it fell short; where nothing was measured, its size stands in."
 )
+# Enough to spread the cost of a call, and little enough to stay in the processor's cache.
+_CELLS_AT_ONCE = 20_000
 # By DER id.
 Weights = Mapping[int, float]
 
@@ -38,7 +39,7 @@ class SettledDer:
 NO_DER = SettledDer(0, "No site", "", None)
 
 
-@dataclass(frozen=True)
+@dataclass
 class ProductShare:
     """A DER's dollars and quantity in one product. `penalties` is never above zero.
 
@@ -167,43 +168,70 @@ class _Tally(dict[int, float]):
         self.add(weights if whole else {NO_DER.id: 1.0}, total / (whole or 1))
 
 
-class _Sellers:
+class _HourlySums:
+    """Sums over hours, which are held back until there are enough to be worth numpy's calls."""
+
+    def __init__(self) -> None:
+        self._waiting: list[Sequence[Floats]] = []
+
+    def add_hours(self, *arrays: Floats) -> None:
+        """Each has a column per hour."""
+        self._waiting.append(arrays)
+        if len(self._waiting) * arrays[0].size >= _CELLS_AT_ONCE:
+            self.finish()
+
+    def finish(self) -> None:
+        if self._waiting:
+            self._add(*(np.concatenate(each, axis=-1) for each in zip(*self._waiting, strict=True)))
+        self._waiting = []
+
+    def _add(self, *arrays: Floats) -> None:
+        raise NotImplementedError
+
+
+class _Sellers(_HourlySums):
     """Running sums for DERs that sell one kind of energy through a run of days, with a row for each."""
 
     def __init__(self, ders: Sequence[Der]) -> None:
+        super().__init__()
         self.ders, self.sizes = ders, _size_column(ders)
         self.revenue, self.penalties, self.mwh = np.zeros((3, len(ders)))
 
-    def add_hours(self, mwh: Floats, own: Floats, net: Floats, cleared: Floats) -> None:
+    def _add(self, *arrays: Floats) -> None:
         """`mwh` and `own` are by DER and hour. An hour with a gap goes by size."""
-        sizes, known = self.sizes, ~np.isnan(mwh).any(axis=0)
+        mwh, own, net, cleared = arrays
+        sizes, known = self.sizes, ~np.isnan(mwh.sum(axis=0))
         rest = net - own.sum(axis=0)
         # An award to charge is delivered by charging.
-        measured, cleared = np.where(known, mwh, 0) * np.where(cleared < 0, -1, 1), abs(cleared)
+        measured, cleared = mwh * np.where(cleared < 0, -1, 1), abs(cleared)
+        measured[:, ~known] = 0
         short_mwh = np.clip(cleared - measured.sum(axis=0), 0, cleared) * known
         loss = np.minimum(rest, 0) * short_mwh / np.where(cleared > 0, cleared, 1)
-        self.revenue += (own + (rest - loss) * _fractions(measured, sizes)).sum(axis=1)
-        if loss.any():
-            self.penalties += (loss * _fractions(cleared * sizes - measured, sizes)).sum(axis=1)
-        self.mwh += np.nansum(mwh, axis=1)
+        self.revenue += own.sum(axis=1) + _spread(rest - loss, measured, sizes)
+        if (lost := loss != 0).any():
+            self.penalties += _spread(loss[lost], cleared[lost] * sizes - measured[:, lost], sizes)
+        self.mwh += mwh.sum(axis=1) if known.all() else np.nansum(mwh, axis=1)
 
 
-class _Deviations:
+class _Deviations(_HourlySums):
     """The deviation charges of the DERs in some groups of sellers. A DER may be in more than one."""
 
     def __init__(self, groups: Sequence[_Sellers]) -> None:
+        super().__init__()
         self.ders = list({der.id: der for group in groups for der in group.ders}.values())
         rows = {der.id: row for row, der in enumerate(self.ders)}
         self._rows = [np.array([rows[der.id] for der in group.ders]) for group in groups]
         self._sizes, self.charges = _size_column(self.ders), np.zeros(len(self.ders))
 
-    def add_hours(self, delivered: Iterable[Floats], due: Floats, net: Floats) -> None:
+    def _add(self, *arrays: Floats) -> None:
         """Each hour's charge falls on the DERs that missed their part on the same side as the whole did."""
-        mwh = np.zeros((len(self.ders), len(net)))
+        *delivered, due, net = arrays
+        off = -due * self._sizes
         for rows, own in zip(self._rows, delivered, strict=True):
-            mwh[rows] += np.where(np.isnan(own), 0, own)
-        off = mwh - due * self._sizes
-        self.charges += (net * _fractions(off * np.sign(off.sum(axis=0)), self._sizes)).sum(axis=1)
+            own[np.isnan(own)] = 0
+            off[rows] += own
+        off *= np.sign(off.sum(axis=0))
+        self.charges += _spread(net, off, self._sizes)
 
 
 class DerLedger:
@@ -240,9 +268,7 @@ class DerLedger:
         """
         injections, reductions, count = day.injections, day.reductions, len(day.hours)
         first = day.hours[0].hour.start
-        nets: dict[StatementProduct, Floats] = defaultdict(lambda: np.zeros(count))
-        for (of_product, start), lines in groupby(day.lines, attrgetter("item.product", "start")):
-            nets[of_product][(start - first) // HOUR] += float(sum([line.amount for line in lines]))
+        nets = _hourly_nets(day)
         cleared = np.array([float(hour.cleared_mwh) for hour in day.hours])
         carved_out = np.array(day.load_response_mwh, dtype=float)
         if injections.sites.aggregation is not self._sold:
@@ -251,14 +277,18 @@ class DerLedger:
         delivered: dict[_Sellers, Floats] = {}
         if injections.ders:
             sellers = self._sellers_of(product := StatementProduct.INJECTION, injections.ders)
-            mwh = injections.der_kw.reshape(len(injections.ders), count, -1).mean(axis=2) / 1000
+            per_hour = 60 // injections.minutes
+            mwh = sum_hours(injections.der_kw, per_hour) / (1000 * per_hour)
             sellers.add_hours(mwh, day.injection_value, nets[product], cleared - carved_out)
             delivered[sellers] = mwh
         if reductions:
             sellers = self._sellers_of(product := StatementProduct.LOAD_RESPONSE, reductions.ders)
             mwh = np.zeros((len(reductions.ders), count))
-            mwh[:, [(start - first) // HOUR for start in reductions.starts]] = reductions.der_kw / 1000
-            sellers.add_hours(mwh, day.reduction_value, nets[product], carved_out)
+            called = [(start - first) // HOUR for start in reductions.starts]
+            mwh[:, called] = reductions.der_kw / 1000
+            sellers.add_hours(
+                *(a[..., called] for a in (mwh, day.reduction_value, nets[product], carved_out))
+            )
             delivered[sellers] = mwh
         if injections.left_out.any() or (reductions and reductions.left_out.any()):
             left_out = _by_id(reductions.ders, reductions.left_out.sum(axis=1)) if reductions else {}
@@ -267,7 +297,7 @@ class DerLedger:
         if (net := nets[StatementProduct.DEVIATIONS]).any():
             if (groups := tuple(delivered)) not in self._deviations:
                 self._deviations[groups] = _Deviations(groups)
-            self._deviations[groups].add_hours(delivered.values(), np.array(day.due_mwh, dtype=float), net)
+            self._deviations[groups].add_hours(*delivered.values(), np.array(day.due_mwh, dtype=float), net)
 
     def _sellers_of(self, product: StatementProduct, ders: Sequence[Der]) -> _Sellers:
         if product not in self._sellers:
@@ -276,10 +306,12 @@ class DerLedger:
 
     def _tally_energy(self) -> None:
         for product, sellers in self._sellers.items():
+            sellers.finish()
             self._revenue[product].add(_by_id(sellers.ders, sellers.revenue))
             self._penalties[product].add(_by_id(sellers.ders, sellers.penalties))
             self._mwh[product].add(_by_id(sellers.ders, sellers.mwh))
         for each in self._deviations.values():
+            each.finish()
             self._penalties[StatementProduct.DEVIATIONS].add(_by_id(each.ders, each.charges))
         self._sellers, self._deviations = {}, {}
 
@@ -324,11 +356,23 @@ def _size_column(ders: Sequence[Der]) -> Floats:
     return np.asarray((sizes / sizes.sum())[:, None])
 
 
-def _fractions(weights: Floats, otherwise: Floats) -> Floats:
-    """Each row's part of its column, counting only what is above zero."""
+def _hourly_nets(day: EnergyDay) -> dict[StatementProduct, Floats]:
+    """Each product's dollars, by hour."""
+    first, count = day.hours[0].hour.start, len(day.hours)
+    columns = {figures.hour.start: column for column, figures in enumerate(day.hours)}
+    sums: dict[StatementProduct, list[Decimal]] = defaultdict(lambda: [ZERO] * count)
+    for line in day.lines:
+        column = columns.get(line.start)
+        sums[line.item.product][(line.start - first) // HOUR if column is None else column] += line.amount
+    return defaultdict(lambda: np.zeros(count), {key: np.array(own, float) for key, own in sums.items()})
+
+
+def _spread(amounts: Floats, weights: Floats, sizes: Floats) -> Floats:
+    """Each row's part of the columns' amounts, by its weights above zero, or by size where there are none."""
     positive = np.maximum(weights, 0)
     totals = positive.sum(axis=0)
-    return np.where(totals > 0, positive / np.where(totals > 0, totals, 1), otherwise)
+    positive *= amounts / np.where(totals > 0, totals, 1)
+    return np.asarray(positive.sum(axis=1) + sizes[:, 0] * amounts[~(totals > 0)].sum())
 
 
 def _by_id(ders: Sequence[Der], values: Floats) -> dict[int, float]:

@@ -114,17 +114,14 @@ def item_totals(lines: Iterable[StatementLine | ItemTotal]) -> list[ItemTotal]:
     by_item: dict[StatementItem, list[StatementLine | ItemTotal]] = {item: [] for item in StatementItem}
     for line in lines:
         by_item[line.item].append(line)
-    return [
-        ItemTotal(
-            item,
-            None
-            if any(line.mwh is None for line in found)
-            else sum((line.mwh or ZERO for line in found), ZERO),
-            to_cents(sum((line.amount for line in found), ZERO)),
-        )
-        for item, found in by_item.items()
-        if found
-    ]
+    totals = []
+    for item, found in by_item.items():
+        if found:
+            known = [line.mwh for line in found if line.mwh is not None]
+            mwh = sum(filter(None, known), ZERO) if len(known) == len(found) else None
+            amount = to_cents(sum([line.amount for line in found], ZERO))
+            totals.append(ItemTotal(item, mwh, amount))
+    return totals
 
 
 def summed_items(statements: Iterable[Statement]) -> list[ItemTotal]:

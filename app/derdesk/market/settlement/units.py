@@ -27,7 +27,8 @@ def metered_kw(kw: NDArray[np.float64]) -> NDArray[np.float64]:
     # On the edge, a binary fraction's last digit decides.
     on_edge = np.abs(lifted - whole - 0.5) > 0.499999
     whole = np.copysign(whole, kw)
-    whole[on_edge] = [float(metered_mw(each) * 1000) for each in kw[on_edge].tolist()]
+    if on_edge.any():
+        whole[on_edge] = [float(metered_mw(each) * 1000) for each in kw[on_edge].tolist()]
     return whole
 
 

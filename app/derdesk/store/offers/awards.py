@@ -7,7 +7,7 @@ from datetime import datetime
 from derdesk.market.clock import HOUR
 from derdesk.market.offers.awards import Award, AwardProduct
 from derdesk.store import change_counters
-from derdesk.store.columns import decimal_or_none, from_stored, text_or_none, to_stored
+from derdesk.store.columns import decimal_or_none, from_stored, interval_from_stored, text_or_none, to_stored
 from derdesk.store.database import Database
 
 # The topic whose revision rises with every new award.
@@ -49,23 +49,27 @@ def save(db: Database, awards: Sequence[Award]) -> int:
 
 
 def list_between(
-    db: Database, start: datetime, end: datetime, aggregation_id: int | None = None
+    db: Database,
+    start: datetime,
+    end: datetime,
+    aggregation_id: int | None = None,
+    product: str | None = None,
 ) -> list[Award]:
     sql = f"""SELECT aggregation_id, product, day_ahead, start, mw, price FROM awards
-        WHERE start > :start AND start < :end AND (:id IS NULL OR aggregation_id = :id) AND {IN_FORCE}
+        WHERE start > :start AND start < :end AND (:id IS NULL OR aggregation_id = :id)
+        AND (:product IS NULL OR product = :product) AND {IN_FORCE}
         ORDER BY start, aggregation_id, product, day_ahead"""
+    span = {"start": to_stored(start - HOUR), "end": math.ceil(end.timestamp())}
     return [
         Award(
             aggregation_id=row["aggregation_id"],
             product=AwardProduct(row["product"]),
             day_ahead=bool(row["day_ahead"]),
-            start=from_stored(row["start"]),
+            start=interval_from_stored(row["start"]),
             mw=row["mw"],
             price=decimal_or_none(row["price"]),
         )
-        for row in db.rows(
-            sql, {"start": to_stored(start - HOUR), "end": math.ceil(end.timestamp()), "id": aggregation_id}
-        )
+        for row in db.rows(sql, {**span, "id": aggregation_id, "product": product})
     ]
 
 
