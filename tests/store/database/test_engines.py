@@ -83,6 +83,14 @@ def test_lists_sums_and_pairs(db):
     assert list(db.pairs("SELECT topic, revision FROM revisions WHERE FALSE")) == []
 
 
+def test_columns_come_whole_with_their_zero_bytes(db):
+    rows = "SELECT CAST(? AS BIGINT), ?, NULL UNION ALL SELECT 7, NULL, NULL UNION ALL SELECT 8, ?, NULL"
+    (numbers,), blobs = db.joined(rows, [-(2**40), b"\0\xff,\0", b"\xc3"], numbers=1, blobs=2)
+    assert (numbers.tolist(), blobs) == ([-(2**40), 7, 8], [b"\0\xff,\0\xc3", b""])
+    (numbers,), blobs = db.joined("SELECT id, kw FROM meter_days", [], numbers=1, blobs=1)
+    assert (numbers.tolist(), blobs) == ([], [b""])
+
+
 def test_ids_follow_the_highest_even_after_a_rollback(db):
     def add(**given):
         return db.insert("capacity_resources", {"year": 2026, **given})

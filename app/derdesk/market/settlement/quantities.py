@@ -72,7 +72,7 @@ class Injections:
         return [
             None if isnan(total) else Decimal(int(total)).scaleb(-3) if has_any else ZERO
             for total, has_any in zip(
-                metered_kw(kw).sum(axis=0).tolist(), kw.any(axis=0).tolist(), strict=True
+                metered_kw(kw).sum(axis=0).tolist(), np.count_nonzero(kw, axis=0).tolist(), strict=True
             )
         ]
 
