@@ -13,7 +13,7 @@ from derdesk.desk.portfolio.importer import import_portfolio
 from derdesk.market.clock import DeliveryYear
 from tests.support.load_management import enroll
 from tests.support.portfolio import write_csv
-from tests.whole_desk.machine import MONTH, Part, pick, picks
+from tests.whole_desk.machine import START, Part, pick, picks
 
 YEARS = THIS_YEAR, NEXT_YEAR = DeliveryYear(2026), DeliveryYear(2027)
 ACCOUNTS, ZONE, LOSS_FACTOR = ("7801", "7802"), "PPL", 1.05
@@ -34,7 +34,7 @@ class EnrollmentPart(Part):
     def _import_figures(self, year, accounts, figures):
         rows = [{"der": f"Site {account}", "account": account, **figures} for account in accounts]
         path = write_csv(self.folder / "figures.csv", rows)
-        import_portfolio(self.desk, path, delivery_year=year, effective=MONTH)
+        import_portfolio(self.desk, path, delivery_year=year, effective=START)
         self.undoable = 0
         for account in accounts:
             self.figures[year, account] |= figures

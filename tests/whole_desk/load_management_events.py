@@ -12,7 +12,7 @@ from derdesk.desk.compliance.work_queue import record_by_id
 from derdesk.desk.queries.capacity import capacity_ledger, current_year
 from derdesk.market.capacity.money import CapacityItem
 from tests.support.load_management_events import enter, register, store_day
-from tests.whole_desk.machine import MONTH, Part, pick, picks
+from tests.whole_desk.machine import START, Part, pick, picks
 
 
 class LoadManagementEventsPart(Part):
@@ -22,7 +22,7 @@ class LoadManagementEventsPart(Part):
         super().set_up()
         self.curtailments = {}
         register(self.desk, "Curtailed", first_account=7901, zone="DUQ", edc="DUQ")
-        self._curtail(MONTH, "load_management", 500)
+        self._curtail(START, "load_management", 500)
 
     def _curtail(self, day, kind, load_kw):
         """A second time for one day corrects its readings."""

@@ -3,6 +3,7 @@
 from collections import Counter
 from datetime import date, time, timedelta
 from functools import cached_property
+from itertools import groupby
 from typing import ClassVar
 
 from hypothesis import strategies as st
@@ -13,7 +14,10 @@ from derdesk.desk.queries.portfolio import aggregation, portfolio
 from derdesk.market.clock import DAY, at_ept, days_between
 from tests.whole_desk.model import Model
 
-MONTH, FIRST_DAY, LAST_DAY = date(2026, 12, 1), date(2026, 12, 3), date(2026, 12, 10)
+DECEMBER, JANUARY = date(2026, 12, 1), date(2027, 1, 1)
+# Trading starts the day before the work does, and both just before the month and the year end.
+START, FIRST_DAY, LAST_DAY = date(2026, 12, 30), date(2026, 12, 31), date(2027, 1, 6)
+STEPS_A_DAY = 10
 NAMES = ["North", "South", "Flex", "Homes"]
 aggregations = st.sampled_from(NAMES)
 picks = st.integers(0, 59)
@@ -37,7 +41,7 @@ class Part(RuleBasedStateMachine):
     that no check passes for want of anything to check.
     """
 
-    FLOORS: ClassVar = {"earlier day compared": 200}
+    FLOORS: ClassVar = {"earlier day compared": 200, "midnight crossed": 18, "month ended": 6}
 
     def __init__(self, folder, reached: Counter):
         super().__init__()
@@ -62,6 +66,8 @@ class Part(RuleBasedStateMachine):
     def check_invariants(self, *arguments):
         """Hypothesis calls this after each action. A part may keep a slow result until `steps` changes."""
         self.steps += 1
+        if self.steps % STEPS_A_DAY == 0 and self.today < LAST_DAY:  # left to chance, few runs see midnight
+            self.move_clock(hours=24)
         super().check_invariants(*arguments)
 
     def teardown(self):
@@ -77,10 +83,15 @@ class Part(RuleBasedStateMachine):
 
     @property
     def ended_days(self):
-        return days_between(MONTH, self.today - DAY)
+        return days_between(START, self.today - DAY)
+
+    @property
+    def months(self):
+        """Each month that has days that have ended, with those days."""
+        return {month: list(own) for month, own in groupby(self.ended_days, lambda day: day.replace(day=1))}
 
     def der_id(self, name):
-        return next(der.id for der in portfolio(self.desk, MONTH).ders if der.name == name)
+        return next(der.id for der in portfolio(self.desk, START).ders if der.name == name)
 
     def reach(self, state, happened=True):
         self.reached[state] += bool(happened)
@@ -95,6 +106,8 @@ class Part(RuleBasedStateMachine):
         self.desk.clock.set(self.desk.now() + timedelta(hours=hours), speed=0)
         if self.today > before:
             self.end_day(before)
+            self.reach("midnight crossed")
+            self.reach("month ended", self.today.month != before.month)
 
     @invariant()
     def earlier_days_stand(self):

@@ -22,7 +22,7 @@ class Unit:
     submeter: str = ""
     retail_program: str = ""
     edc_consent_date: date | None = None
-    start_date: date = date(2026, 6, 1)
+    start_date: date = date(2026, 12, 30)
     end_date: date = date(2029, 5, 31)
     removed: bool = False
 

@@ -14,7 +14,7 @@ from derdesk.desk.portfolio.edits import edit_ders
 from derdesk.desk.portfolio.importer import import_portfolio
 from derdesk.market.clock import DAY
 from tests.support.portfolio import write_csv
-from tests.whole_desk.machine import NAMES, Part, aggregations, picks
+from tests.whole_desk.machine import JANUARY, NAMES, Part, aggregations, picks
 from tests.whole_desk.model import Unit
 from tests.whole_desk.portfolio import row
 
@@ -50,7 +50,8 @@ class OfferTermsPart(Part):
         offered = [ending for ending, hour in enumerate(offer.hours, 1) if hour.eco_max_mw]
         count = min(len(endings), most or 24)
         assert len(offered) == (count if count >= shortest else 0), (terms, offered)
-        assert {*offered} <= {ending + (day.weekday() > 4) for ending in endings}, (terms, offered)
+        is_weekend = day.weekday() > 4 or day == JANUARY  # New Year's Day counts as one
+        assert {*offered} <= {ending + is_weekend for ending in endings}, (terms, offered)
         assert not offered or offered[-1] - offered[0] == len(offered) - 1, offered
         self.reach("agreed hours offered", offered)
 

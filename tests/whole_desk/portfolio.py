@@ -14,7 +14,7 @@ from derdesk.desk.portfolio.importer import import_portfolio
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.clock import DAY
 from tests.support.portfolio import write_csv
-from tests.whole_desk.machine import FIRST_DAY, MONTH, Part, pick, picks
+from tests.whole_desk.machine import FIRST_DAY, START, Part, pick, picks
 from tests.whole_desk.model import POPULATION, Unit
 
 MILL = {"max_load_kw": 1000, "plc_kw": 900}
@@ -176,7 +176,7 @@ class PortfolioPart(Part):
 
     @invariant()
     def records_are_as_entered(self):
-        for day in (MONTH, self.today - DAY, self.today, self.today + 2 * DAY):
+        for day in (START, self.today - DAY, self.today, self.today + 2 * DAY):
             found = {
                 der.name: (der.aggregation_id, der.max_offer_kw, der.max_load_kw, der.retail_program)
                 for der in portfolio(self.desk, day).ders

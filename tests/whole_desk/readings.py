@@ -11,7 +11,7 @@ from derdesk.market.clock import DAY, at_ept
 from derdesk.market.meter.options import ReadOptions
 from derdesk.market.readings import Loads
 from tests.support.meter import write
-from tests.whole_desk.machine import MONTH, Part, at, pick, picks
+from tests.whole_desk.machine import START, Part, at, pick, picks
 
 # Net load by account and meter. Account 101 has two revenue meters, and S1 is Turbine's submeter.
 OUTPUT_KW = {
@@ -32,7 +32,7 @@ class ReadingsPart(Part):
         super().set_up()
         history = [[kw] * 24 * 14 for kw in LOAD_KW.values()]
         store_loads(
-            self.desk, Loads.measured(list(LOAD_KW), at_ept(MONTH - 14 * DAY), 60, history), "History"
+            self.desk, Loads.measured(list(LOAD_KW), at_ept(START - 14 * DAY), 60, history), "History"
         )
 
     def end_day(self, day):

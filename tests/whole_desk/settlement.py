@@ -8,19 +8,20 @@ from pytest import approx
 from derdesk.desk.settlement.statements import build_statements
 from derdesk.market.clock import operating_day
 from tests.support.settlement import dispatch, figures, price
-from tests.whole_desk.machine import MONTH, NAMES, Part, aggregations, at, pick, picks
+from tests.whole_desk.machine import DECEMBER, JANUARY, NAMES, START, Part, aggregations, at, pick, picks
 from tests.whole_desk.readings import DROP_HOURS
 
 
 class SettlementPart(Part):
-    FLOORS: ClassVar = {"statement paid": 400, "reduction paid": 300}
+    FLOORS: ClassVar = {"statement paid": 400, "reduction paid": 300, "new month paid": 100}
 
     def set_up(self):
         super().set_up()
-        figures(self.desk, month=MONTH)
+        for month in (DECEMBER, JANUARY):
+            figures(self.desk, month=month)
         self.dispatched, self._statements = set(), (None, {})
         for name in NAMES:
-            self._dispatch(name, MONTH)
+            self._dispatch(name, START)
 
     def end_day(self, day):
         super().end_day(day)
@@ -37,9 +38,10 @@ class SettlementPart(Part):
         self._dispatch(name, pick(reversed(self.ended_days), day))
 
     def _settled(self):
-        """Worked out once for each step."""
+        """By month and name. Worked out once for each step."""
         if self._statements[0] != self.steps:
-            self._statements = self.steps, {s.aggregation.name: s for s in build_statements(self.desk, MONTH)}
+            found = (each for month in self.months for each in build_statements(self.desk, month))
+            self._statements = self.steps, {(each.month, each.aggregation.name): each for each in found}
         return self._statements[1]
 
     def _paid_units(self, name, day, hour):
@@ -63,17 +65,18 @@ class SettlementPart(Part):
 
     @invariant()
     def only_what_may_be_sold_is_paid_and_once(self):
-        for name, statement in self._settled().items():
+        for (month, name), statement in self._settled().items():
             hours = {each.hour.start: each for each in statement.hours}
-            for day in self.ended_days:
+            for day in self.months[month]:
                 for hour in (8, *DROP_HOURS):
                     found = hours.get(at(day, hour))
                     injected_kw = float(found.injected_mwh or 0) * 1000 if found else 0
                     assert injected_kw == approx(self._injected_kw(name, day, hour), abs=1), (name, day, hour)
                 self._check_reduction(name, day, hours.get(at(day, DROP_HOURS[-1])))
-            ever_sold = {unit.der for day in self.ended_days for unit in self.model.sold(name, day)}
+            ever_sold = {unit.der for day in self.months[month] for unit in self.model.sold(name, day)}
             assert {share.der.name for share in statement.ders if share.total} <= ever_sold, name
             self.reach("statement paid", statement.total > 0)
+            self.reach("new month paid", month == JANUARY and statement.total > 0)
 
     def _check_reduction(self, name, day, found):
         """In the drop's last hour, which no retail flag covers."""
@@ -101,5 +104,6 @@ class SettlementPart(Part):
     def results_on(self, day):
         return super().results_on(day) | {
             f"{name}'s statement": [line for line in statement.lines if operating_day(line.start) == day]
-            for name, statement in self._settled().items()
+            for (month, name), statement in self._settled().items()
+            if day in self.months[month]
         }
