@@ -49,6 +49,20 @@ def test_a_site_that_really_fails_before_or_during_it_is_still_found(bench):
     assert sorted(outages(bench)) == [("DER1", 0, None), ("DER2", 40, None), ("Overloaded", 40, 171)]
 
 
+def test_a_backlog_at_the_broker_is_known_by_the_whole_fleet_coming_late(bench, monkeypatch):
+    monkeypatch.setattr("derdesk.desk.live.backlog.MANY_SITES", 4)
+    bench.step(0, IDLE)
+    for ago_s in range(3, 45, 3):
+        bench.desk.clock.set(bench.desk.now() + timedelta(seconds=4))
+        for account in GENERATORS:
+            bench.send(account, 0, ago_s=ago_s)
+        bench.tick()
+    assert (bench.value("DERA 1").delayed, len(bench.alarms())) == (4, 1)
+    bench.step(1, IDLE)
+    bench.step(31, IDLE)
+    assert (bench.alarms(), outages(bench)) == ([], [("Overloaded", 32, 88)])
+
+
 def test_catching_up_after_an_absence_writes_no_outage_for_a_site(bench):
     bench.step(0, IDLE)
     bench.collector.close()

@@ -202,9 +202,9 @@ def _refusal_alarms(sources: Mapping[str, FeedHealth]) -> Iterator[Alarm]:
 def _overload_alarms(sources: Mapping[str, FeedHealth]) -> Iterator[Alarm]:
     if names := [name for name, health in sources.items() if health.overloaded]:
         text = (
-            f"This desk is overloaded: telemetry from {listed(names, 3)} came faster than it could be read. "
-            "Close other programs, or slow the sites' scan. The sites are not at fault, and setpoints still "
-            "go. This clears once the desk has caught up."
+            f"This desk is overloaded: telemetry from {listed(names, 3)} came faster than it or the broker "
+            "could handle. Close other programs, or slow the sites' scan. The sites are not at fault, and "
+            "setpoints still go. This clears once samples come on time."
         )
         link = Link("live", {"tab": "sources"})
         yield Alarm(key=f"{ALARM_PREFIX}overload", text=text, severity=Severity.ERROR, link=link)

@@ -8,6 +8,8 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from derdesk.base.errors import StorageError
 from derdesk.base.memory import without_cycle_collection
 from derdesk.desk.desk import Desk
@@ -194,6 +196,8 @@ class TelemetryCollector:
                 before_ms = self._intake.latest["at_ms"].copy()
                 samples = self._intake.take(source, readings, now_ms, late_ms, AHEAD_MS + slack_ms)
                 self._recorder.add(samples)
+                heard_ms = self._intake.latest["at_ms"][np.unique(samples["series"])]
+                self._backlog.note_arrivals(source.name, (now_ms - slack_ms - heard_ms[heard_ms > 0]) / 1000)
                 left_ms = feed.left_ms or (self._last_ran and to_ms(self._last_ran))
                 if left_ms and feed.back_ms:
                     known = samples[samples["series"] < len(before_ms)]
