@@ -9,10 +9,9 @@ from building import DIST, fresh_folder, output_of, prepare, write_licences
 from run import PYTHON, ROOT, step
 
 # Screens, commands and areas are imported by name, as are the broker's plug-ins and the keyring's backends.
-_IMPORTED_BY_NAME = ("derdesk", "amqtt", "apprise", "keyring.backends", "tzdata", "font_roboto")
+_IMPORTED_BY_NAME = ("derdesk", "amqtt", "keyring.backends", "tzdata", "font_roboto")
 _WITH_DATA = (
     "derdesk",
-    "apprise",
     "openleadr",
     "signxml",
     "sunspec2",
@@ -44,6 +43,8 @@ def build_bundle() -> Path:
         *(f"--distpath={DIST}", f"--workpath={work}", f"--specpath={work}"),
         *(f"--add-data={ROOT / name}:derdesk/{name}" for name in ("resources", "docs")),
         "--copy-metadata=amqtt",
+        # Apprise finds its plug-ins by listing their source files.
+        "--collect-all=apprise",
         *(f"--collect-submodules={name}" for name in _IMPORTED_BY_NAME),
         *(f"--collect-data={name}" for name in _WITH_DATA),
         *(f"--exclude-module={name}" for name in _LEFT_OUT),

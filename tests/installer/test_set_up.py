@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tomllib
 import zipfile
+from importlib.metadata import packages_distributions
 
 import pytest
 
@@ -41,6 +42,16 @@ def test_every_library_is_pinned_to_one_version_everywhere(file, extra):
         pin.partition("==")[0] for pin in pins
     }
     assert set((ROOT / "installer/requirements.txt").read_text(encoding="utf-8").splitlines()) <= set(pins)
+
+
+def test_the_libraries_asked_for_are_those_that_the_source_uses():
+    source = "\n".join(path.read_text(encoding="utf-8") for path in (ROOT / "app").rglob("*.py"))
+    found = re.findall(r'^ *(?:import (\w+)|from (\w+)[\w.]* import )|\bfiles\("(\w+)"', source, re.MULTILINE)
+    installed = packages_distributions()
+    used = {name for module in map("".join, set(found)) for name in installed.get(module, ())}
+    used = {name.lower().replace("_", "-") for name in used} - {"derdesk", "shiboken6"}
+    asked = {re.split(r"[\[>=]", name)[0].lower() for name in PROJECT["dependencies"]}
+    assert used == asked - {"tzdata"}  # which zoneinfo reads on Windows
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux needs system packages")
