@@ -8,7 +8,6 @@ import json
 import tempfile
 from pathlib import Path
 
-from derdesk.base.wording import counted
 from tests.benchmarks.released import CURRENT, released_source, run_in
 
 SCRIPT = Path(__file__).with_name("settlement_desk.py")
@@ -30,29 +29,40 @@ def show(title, found, note=""):
     print(f"| {title} | {figures} | {note} |", flush=True)
 
 
-def compare_statements(sides, sites, aggregations, days):
+def compare_statements(sides, title, job, *arguments):
     """Returns this version's figures."""
     for app, path in sides.values():
-        run(app, "build", path, sites, aggregations, *days)
+        run(app, job, path, *arguments)
     before, now = (best_of_two(*side) for side in sides.values())
     assert now["dollars"] == before["dollars"], "The two versions disagree on energy and reserves."
-    title = f"Statement, {sites:,} sites in {counted(aggregations, 'aggregation')}"
+    title = f"Statement, {title}"
     show(f"{title}, 0.1.0", before, "It settles no capacity")
     show(f"{title}, now", now, f"{before['elapsed'] / now['elapsed']:.1f} times as fast")
     return now
 
 
-def compare_with_release(folder, sites):
+def compare_screens(sides, title):
+    for name, (app, path) in sides.items():
+        found = run(app, "screen", path)
+        note = f"{found['rows']:,} rows; all loading ends at {found['loaded']:.2f} s"
+        show(f"Settlement screen, {title}, 90 days unsent, {name}", found, note)
+
+
+def compare_with_release(folder, sites, *, full):
     """Returns this version's figures for the statement of ten aggregations."""
     with released_source() as released:
         apps = {"0.1.0": released, "now": CURRENT}
-        one, ten = ({name: (app, folder / f"{name} {n}.db") for name, app in apps.items()} for n in (1, 10))
-        compare_statements(one, sites, 1, JUNE)
-        now = compare_statements(ten, sites, 10, NINETY_DAYS)
-        for name, (app, path) in ten.items():
-            found = run(app, "screen", path)
-            note = f"{found['rows']:,} rows; all loading ends at {found['loaded']:.2f} s"
-            show(f"Settlement screen, 90 days unsent, {name}", found, note)
+        one, ten, hourly, finer = (
+            {name: (app, folder / f"{name} {n}.db") for name, app in apps.items()} for n in range(4)
+        )
+        compare_statements(one, f"{sites:,} sites in 1 aggregation", "build", sites, 1, *JUNE)
+        title = f"{sites:,} sites in 10 aggregations"
+        now = compare_statements(ten, title, "build", sites, 10, *NINETY_DAYS)
+        compare_screens(ten, title)
+        for sides, minutes in [(hourly, 60), *([(finer, 15)] if full else [])]:
+            title = f"{sites:,} loads called daily, {minutes}-minute meters"
+            compare_statements(sides, title, "build-loads", sites, minutes, *NINETY_DAYS)
+            compare_screens(sides, title)
     return now
 
 
@@ -80,13 +90,15 @@ def age(folder, sites, aggregations):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--full", action="store_true", help="Close the twelve months with every site.")
+    parser.add_argument(
+        "--full", action="store_true", help="Add 15-minute meters, and close the months with every site."
+    )
     options = parser.parse_args()
     sites = 200 if options.quick else 2000
     print("| Work | Elapsed | Processor | Peak memory | Note |\n|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        scale_up(folder, 10 * sites, compare_with_release(folder, sites))
+        scale_up(folder, 10 * sites, compare_with_release(folder, sites, full=options.full))
         age(folder, *((sites, 10) if options.full else (sites // 10, 1)))
 
 

@@ -48,6 +48,21 @@ def build_desk(path, sites, aggregations, first, last):
             capacity.commit_aggregations(desk, "East", [each.name for each in owners], 10 * sites, year=year)
 
 
+def build_load_desk(path, sites, minutes, first, last):
+    """One registration of economic DR, all loads, that clears every afternoon."""
+    with Desk(path) as desk:
+        desk.clock.set(parse_instant(f"{first}T09:00"))
+        ders = ({"der": f"{site:08}", "resource_type": "dr", "technology": "load"} for site in range(sites))
+        owner = given.add_ders(desk, *ders, model="economic_dr", max_offer_kw=20, nameplate_kw=25)
+        desk.clock.set(parse_instant(NOW))
+        days = days_between(first, last)
+        add_readings(desk, owner, first - BASELINE_DAYS, last, days, 0, minutes)
+        add_trades(desk, owner, days, days)
+        add_lmps(desk, given.PNODE, days)
+        add_reserve_prices(desk, days)
+        given.figures(desk, rate="2", month=given.JUNE)
+
+
 def add_aggregation(desk, number, sites):
     load = {"resource_type": "dr", "technology": "load", "plc_kw": 100}
     generator = {"resource_type": "ftm", "technology": "generator", "max_injection_kw": 25, "eford": 0.04}
@@ -61,7 +76,7 @@ def add_aggregation(desk, number, sites):
     )
 
 
-def add_readings(desk, owner, first, last, called, seed):
+def add_readings(desk, owner, first, last, called, seed, minutes=60):
     start = at_ept(first)
     shape = len(owner.ders), (at_ept(last + DAY) - start) // HOUR
     kw = np.random.default_rng(seed).uniform(80, 120, shape)
@@ -71,7 +86,8 @@ def add_readings(desk, owner, first, last, called, seed):
         hour = (at_ept(day) - start) // HOUR + 14
         kw[:, hour : hour + 4] -= 18
     accounts = [der.account for der in owner.ders]
-    given.store_loads(desk, Loads.measured(accounts, start, 60, kw.round(2)), "benchmark")
+    kw = kw.round(2).repeat(60 // minutes, axis=1)
+    given.store_loads(desk, Loads.measured(accounts, start, minutes, kw), "benchmark")
 
 
 def add_trades(desk, owner, days, called):
@@ -148,6 +164,7 @@ def time_screen(desk):
         loop, timer = QEventLoop(), QTimer(interval=10)
         timer.timeout.connect(lambda: is_done() and loop.quit())
         timer.start()
+        QTimer.singleShot(120_000, lambda: os._exit(1))  # rather than wait for ever
         loop.exec()
 
     _app = QApplication([])
@@ -178,8 +195,8 @@ JOBS = {
 
 
 def main(job, path, *arguments):
-    if job == "build":
-        build_desk(Path(path), *map(int, arguments[:2]), *map(date.fromisoformat, arguments[2:]))
+    if build := {"build": build_desk, "build-loads": build_load_desk}.get(job):
+        build(Path(path), *map(int, arguments[:2]), *map(date.fromisoformat, arguments[2:]))
         return
     import resource
 

@@ -20,6 +20,10 @@ from derdesk.store.packed_readings import pack, unpack, unpack_qualities, unpack
 _DAY_S = 86_400
 # The first test lets the index narrow the search: no row is longer than a day.
 _IN_SPAN = f"first_at > :first - {_DAY_S} AND first_at < :end AND end_at > :first"
+# Four numbers in one, as each column costs as much as finding the row: its start, its intervals (11 bits),
+# its bytes (14 bits) and whether it has qualities. A day of 1-minute doubles is 1,440 and 11,530.
+_SHAPE = f"""(first_at - :first + {_DAY_S}) * {2**26} + (end_at - first_at) / :step * {2**15}
+    + length(kw) * 2 + CASE WHEN quality IS NULL THEN 0 ELSE 1 END"""
 _OWN_DAYS = "FROM meter_days_in_force d WHERE d.series_id = s.id"
 # The most that one short transaction writes.
 _PART_SERIES, _PART_DAYS, _PART_READINGS = 500, 10_000, 1_000_000
@@ -173,18 +177,19 @@ def _load_layers(
 ) -> dict[int, ReadingLayer]:
     """By its place, a layer for each group of series that has days in the span."""
     row_of = {each.id: row for row, own in enumerate(groups) for each in own}
-    (ids, version, begins_s, ends_s, sizes, flags), (values, qualities) = db.joined(
-        "SELECT series_id, version, first_at, end_at, length(kw), coalesce(length(quality), 0), kw, quality "
+    (ids, version, shapes), (values, qualities) = db.joined(
+        f"SELECT series_id, version, {_SHAPE}, kw, quality "
         f"FROM meter_days_in_force WHERE series_id IN :ids AND {_IN_SPAN}",
-        {"ids": list(row_of), "first": first_s, "end": end_s},
-        numbers=6,
+        {"ids": list(row_of), "first": first_s, "end": end_s, "step": minutes * 60},
+        numbers=3,
         blobs=2,
     )
     if not len(ids):
         return {}
     step_s, known = minutes * 60, sorted(row_of)
     rows = np.array([row_of[each] for each in known])[np.searchsorted(known, ids)]
-    counts = (ends_s - begins_s) // step_s
+    begins_s = (shapes >> 26) + first_s - _DAY_S
+    counts, sizes, flags = shapes >> 15 & 0x7FF, shapes >> 1 & 0x3FFF, shapes & 1
     kw, quality = unpack_values(values, sizes, counts), unpack_qualities(qualities, flags > 0, counts)
     # The days lie side by side in a table with a day's margin at each end, which takes what is outside.
     margin, count = _DAY_S // step_s, (end_s - first_s) // step_s
