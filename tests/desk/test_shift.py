@@ -7,12 +7,17 @@ from datetime import timedelta
 
 import pytest
 
+from derdesk.desk.alarms import raise_alarm, sync_alarms
 from derdesk.desk.live.orders import arm_many, order_many
 from derdesk.desk.live.sources import add_source
+from derdesk.desk.offers.awards import save_awards
 from derdesk.desk.overrides.actions import add_override, end_override
 from derdesk.desk.portfolio.importer import import_portfolio
 from derdesk.desk.queries.portfolio import aggregation
+from derdesk.desk.shift.handover import read_handover
+from derdesk.market.alerts import Alarm, Severity
 from derdesk.market.clock import parse_instant
+from derdesk.market.offers.awards import Award, AwardProduct
 from derdesk.market.overrides import Override, OverrideReason
 from tests.support.compliance import entered
 from tests.support.notices import add_sites, call_event, write_sites
@@ -83,3 +88,24 @@ def test_many_long_names_still_make_one_page_and_a_gap_is_no_zero(desk, tmp_path
         [page] = pages_of(saved["path"])
         assert words in page and ("fell by" in page) == (event_id == full)
     assert "has not ended" in cli("shift", "reports", call_event(desk).id, "--out", tmp_path).err
+
+
+def test_the_handover_lists_awards_to_come_and_puts_the_nights_trouble_before_news(portfolio):
+    desk, hour = portfolio, timedelta(hours=1)
+    desk.clock.set(start := parse_instant(NOW), speed=0)
+    common = {
+        "aggregation_id": aggregation(desk, "DERA 1").id,
+        "product": AwardProduct.ENERGY,
+        "day_ahead": True,
+    }
+    hours_mw = {-1: 2.0, 2: 0.5, 3: 0.9, 4: 0.0, 5: 1.0}
+    save_awards(desk, [Award(start=start + n * hour, mw=mw, **common) for n, mw in hours_mw.items()])
+    raise_alarm(desk, Alarm(key="news", text="News.", severity=Severity.INFO))
+    sync_alarms(desk, "night:", [Alarm(key="night:1", text="Short.", severity=Severity.ERROR)])
+    sync_alarms(desk, "night:", [])
+    parts, day = read_handover(desk).parts, "Wed 15 Jul 2026"
+    assert parts["coming"] == [
+        f"Energy award, DERA 1, {day} 11:00 until {day} 13:00: 500 to 900 kW; not armed",
+        f"Energy award, DERA 1, {day} 14:00 until {day} 15:00: 1,000 kW; not armed",
+    ]
+    assert parts["alarms"][0] == f"{day} 09:00: Short. (Over at 09:00.)"

@@ -126,7 +126,7 @@ def show_unstored(desk: Desk, prefix: str, current: Iterable[Alarm]) -> None:
 
 
 def open_alarms(desk: Desk) -> list[Alarm]:
-    """The alarms not acknowledged yet, the most pressing first."""
+    """The alarms not acknowledged yet, the most pressing first. Trouble that is over beats news."""
     in_memory, stored = [*desk.unstored_alarms.values()], alarms.list_unacknowledged(desk.db)
     newer = {alarm.id: alarm for alarm in in_memory}
     standing = {alarm.key for alarm in stored if not alarm.cleared_at}
@@ -134,7 +134,14 @@ def open_alarms(desk: Desk) -> list[Alarm]:
         each for each in in_memory if each.id < 0 and not each.acknowledged_at and each.key not in standing
     ]
     found = [*reversed(new), *(newer.get(alarm.id, alarm) for alarm in stored)]
-    return sorted(found, key=lambda alarm: (bool(alarm.cleared_at), -[*Severity].index(alarm.severity)))
+    return sorted(
+        found,
+        key=lambda alarm: (
+            alarm.severity is Severity.INFO,
+            bool(alarm.cleared_at),
+            -[*Severity].index(alarm.severity),
+        ),
+    )
 
 
 def alarm_history(desk: Desk, limit: int = 1000) -> list[Alarm]:

@@ -122,16 +122,17 @@ def _shares(
     else:
         kw = split_target(aim_kw, candidates, most_kw=most_kw)
     before_kw = split_target(base_kw / aggregation.scale, candidates, most_kw=most_kw) if base_kw else {}
-    return [
-        _Share(
-            tuple(ders),
-            tuple(dict.fromkeys(map(measuring_point, ders))),
-            round(max(fsum(kw[der.id] - before_kw.get(der.id, 0.0) for der in ders), 0), 1),
-            terms.targets[key].load_limit_kw if key in terms.targets else None,
-            ders[0].site_id in terms.declined,
-        )
-        for key, ders in ders_by_site(aggregation).items()
-    ]
+    shares = []
+    for key, ders in ders_by_site(aggregation).items():
+        asked_kw = round(max(fsum(kw[der.id] - before_kw.get(der.id, 0.0) for der in ders), 0), 1)
+        target = terms.targets.get(key)
+        limit_kw = target.load_limit_kw if target else None
+        if target and limit_kw and (order or terms.declined):
+            # Its people are told only a level, so to ask for more is to lower that.
+            limit_kw = max(limit_kw - max(round(asked_kw - target.kw), 0), 0.0)
+        feeds = tuple(dict.fromkeys(map(measuring_point, ders)))
+        shares.append(_Share(tuple(ders), feeds, asked_kw, limit_kw, ders[0].site_id in terms.declined))
+    return shares
 
 
 def _candidates(

@@ -169,7 +169,7 @@ def room_kw(
     """
     if not aggregation.ders:
         return {}
-    room, ranges = available_kw(desk, aggregation, at), calls.ranges_kw(at)
+    room, ranges = available_kw(desk, aggregation, at, calls.declined(at)), calls.ranges_kw(at)
     promised = {
         key: kw
         for event in calls.events
@@ -204,8 +204,6 @@ def _inputs(desk: Desk, now: datetime, heard: tuple[Event, ...], _state: object)
         lambda: DispatchInputs(margin=margin),
         {key: DispatchInputs(awards_kw=awarded_kw(own), margin=margin) for key, own in awards.items()},
     )
-    for limit in limits_between(desk, now, now + HOUR):
-        calls[limit.aggregation_id].limits.append(limit)
     for outage in outages_of_aggregations(desk, now, now + HOUR):
         calls[outage.aggregation_id].outages.append(outage)
     for order in control.orders_between(desk.db, now, now + HOUR):
@@ -219,6 +217,10 @@ def _inputs(desk: Desk, now: datetime, heard: tuple[Event, ...], _state: object)
             own.required_kw[event.id] = required_kw(desk, event)
             sold = sellable(desk, event.aggregation_id, operating_day(max(now, event.start)))
             own.terms[event.id] = terms_of(desk, event, sold.aggregation)
+    # A call may begin within the minute.
+    declined = {site for own in calls.values() for at in (now, now + MINUTE) for site in own.declined(at)}
+    for limit in limits_between(desk, now, now + HOUR, declined=declined):
+        calls[limit.aggregation_id].limits.append(limit)
     return dict(calls)
 
 

@@ -32,6 +32,7 @@ STANDING_BY = (
     " You can work here too. This copy takes over when that one closes."
 )
 _SELDOM_S = 300
+_RETRY_S = 60
 _GRACE_S = 2.0
 _LOOK_EVERY_S = 0.5
 _started: dict[Path, "BackgroundRunner"] = {}
@@ -196,13 +197,20 @@ class BackgroundRunner:
 
     def _repeat(self, job: PeriodicJob, wait_s: float) -> None:
         last_run: datetime | None = None
+        every_s = job.every_s
+
+        def run() -> None:
+            nonlocal every_s
+            # Until it has been tried again, its link shows as failing.
+            every_s = job.every_s if run_periodic_job(self._desk, job) else min(job.every_s, _RETRY_S)
+
         self._stop.wait(wait_s)
         while not self._stop.is_set():
             now = self._desk.now()
             # After sleep, or a clock set back, it runs at once, and only once.
-            if last_run is None or not 0 <= (now - last_run).total_seconds() < job.every_s:
+            if last_run is None or not 0 <= (now - last_run).total_seconds() < every_s:
                 last_run = now
-                self._guarded(job.name, partial(run_periodic_job, self._desk, job))
+                self._guarded(job.name, run)
             self._stop.wait(TICK_S)
 
     def _keep_up(self, service: Callable[[Desk, threading.Event], None]) -> None:
@@ -213,7 +221,8 @@ class BackgroundRunner:
             self._desk.notices.pop(name, None)
 
 
-def run_periodic_job(desk: Desk, job: PeriodicJob) -> None:
+def run_periodic_job(desk: Desk, job: PeriodicJob) -> bool:
+    """Returns False if its link failed."""
     if job.wanted and not job.wanted(desk):
         link_health.delete_link(desk.db, job.link)
     elif not job.link:
@@ -229,9 +238,11 @@ def run_periodic_job(desk: Desk, job: PeriodicJob) -> None:
             if not isinstance(error, DeskError):
                 raise
             log.warning("%s failed. %s", job.name, error)
+            return False
         else:
             log.info("%s: done in %.2f s", job.name, time.monotonic() - started_s)
             link_health.record_result(desk.db, job.link, desk.now())
+    return True
 
 
 @contextmanager

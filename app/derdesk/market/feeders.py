@@ -3,7 +3,7 @@
 A feeder may cross aggregations that PJM dispatches apart, so each DER gets a share of its own.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from math import inf
@@ -47,18 +47,45 @@ def _cheapest_first(caps_kw: Floats, usable_kw: Floats, pools: Iterable[MeritPoo
     return moved_kw
 
 
+def _hand_over(
+    parts: Sequence[SupplyLimit],
+    idle_ids: Collection[int],
+    caps_kw: Floats,
+    floors_kw: Floats,
+    usable_kw: Floats,
+) -> None:
+    """An idle DER's share, above its floor, goes to the DERs of its own aggregation that can use more."""
+    is_idle = np.array([part.der_id in idle_ids for part in parts])
+    keys = np.array([part.aggregation_id for part in parts])
+    for key in set(keys[is_idle].tolist()):
+        idle, others = is_idle & (keys == key), ~is_idle & (keys == key)
+        spare_kw = (caps_kw[idle] - floors_kw[idle]).clip(0)
+        room_kw = (usable_kw[others] - caps_kw[others]).clip(0)
+        moved_kw = np.minimum(spare_kw.sum(axis=0), room_kw.sum(axis=0))
+        caps_kw[idle] -= moved_kw * spare_kw / spare_kw.sum(axis=0).clip(1e-9)
+        caps_kw[others] += moved_kw * room_kw / room_kw.sum(axis=0).clip(1e-9)
+
+
 def share_limit(
-    parts: Sequence[SupplyLimit], day: date, usable_kw: Floats, size_kw: Floats, pools: Iterable[MeritPool]
+    parts: Sequence[SupplyLimit],
+    day: date,
+    usable_kw: Floats,
+    size_kw: Floats,
+    pools: Iterable[MeritPool],
+    idle_ids: Collection[int] = (),
 ) -> Iterator[SupplyLimit]:
     """Cut each DER's copy of the feeder's limit down to its share: one limit for each run of like hours.
 
-    The first run keeps the limit's start and the last its end, even outside `day`.
+    The first run keeps the limit's start and the last its end, even outside `day`. `idle_ids` are DERs
+    that will not use their shares.
     """
     whole, hours = parts[0], operating_hours(day)
     within = [index for index, hour in enumerate(hours) if whole.overlaps(hour.start, hour.end)]
     caps, floors = share_cap(whole.max_kw, usable_kw, size_kw), whole.min_kw * _fractions(usable_kw, size_kw)
     if whole.max_kw < inf and not whole.min_kw:  # a share of a floor needs its share of the cap
         caps = _cheapest_first(caps, usable_kw, pools)
+    if whole.max_kw < inf and idle_ids:
+        _hand_over(parts, idle_ids, caps, floors, usable_kw)
     for part, cap_kw, floor_kw in zip(parts, caps.tolist(), floors.tolist(), strict=True) if within else ():
         ranges = list(zip(floor_kw, cap_kw, strict=True))
         firsts = [within[0], *(index for index in within[1:] if ranges[index] != ranges[index - 1])]

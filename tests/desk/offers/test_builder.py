@@ -11,6 +11,7 @@ from derdesk.desk.offers import availability_sources, edits, outages
 from derdesk.desk.offers.availability import available_kw
 from derdesk.desk.offers.availability_forecast import availability_forecast
 from derdesk.desk.offers.builder import build_offers
+from derdesk.desk.offers.submission import mark_entered
 from derdesk.desk.offers.tasks import offer_tasks
 from derdesk.desk.offers.views import day_problems, view_offer
 from derdesk.desk.overrides.actions import add_override
@@ -53,6 +54,13 @@ def test_edits_survive_a_rebuild_that_changes_the_other_hours(portfolio):
     assert "Build it again" in view.problems(view.offer.edits)[-1].text
     assert built(portfolio)[13:16] == [3.5, 2.5, 3.5]
     assert view_offer(portfolio, "DERA 1", TOMORROW).rules_used["offers.step_kw"] == 100
+
+
+def test_an_accepted_offer_that_is_built_the_same_stays_accepted(portfolio):
+    built(portfolio)
+    accepted = mark_entered(portfolio, TOMORROW, "DERA 1")
+    (again,) = build_offers(portfolio, TOMORROW, ["DERA 1"])
+    assert (again.version, again.status.value) == (accepted.version, "accepted")
 
 
 def test_copying_an_hour_and_a_day_and_going_back(portfolio):

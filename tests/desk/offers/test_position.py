@@ -10,6 +10,8 @@ from derdesk.desk.offers.pjm_alerts import alert_tasks, poll_alerts
 from derdesk.desk.offers.position import position_on
 from derdesk.desk.offers.price_watch import raise_price_alarms, watch_prices
 from derdesk.desk.offers.site_schedules import site_schedules
+from derdesk.desk.offers.tasks import offer_tasks
+from derdesk.desk.overrides.actions import add_override
 from derdesk.desk.portfolio.edits import save_record
 from derdesk.desk.queries.portfolio import aggregation, find_der
 from derdesk.market.clock import DAY
@@ -19,7 +21,7 @@ from derdesk.market.prices import Price, PriceMarket
 from derdesk.sandbox.emergency import declare_emergency
 from tests.support import settlement as given
 from tests.support.mail import MailServer
-from tests.support.offers import TOMORROW, add_group, at, sent, unit
+from tests.support.offers import TOMORROW, add_group, at, override, sent, unit
 from tests.support.shortcuts import save_prices
 
 
@@ -81,6 +83,22 @@ def test_a_site_is_sent_each_schedule_once_and_told_when_it_is_withdrawn(desk, p
     first, second, _ = (message.get_content() for message in server.messages)
     assert "14:00 to 16:00: supply or reduce by 500 kW" in first and "Cheap" not in first
     assert "Nothing is scheduled" in second
+
+
+def test_today_asks_for_schedules_that_an_override_changed_to_be_sent_again(desk, plant, cli):
+    def details():
+        return [task.detail for task in offer_tasks(desk) if "schedules" in task.title]
+
+    save_record(desk, Contact(site_id=find_der(desk, "Dear").site_id, email="dear@example.com"))
+    given.award(desk, plant, TOMORROW, {24: 1.5})
+    with MailServer(desk) as server:
+        cli("offer", "schedules", "--send")
+        assert details() == []
+        add_override(desk, override(desk, "Plant", ["Dear"], end=None))
+        assert details() == ["What was sent to Dear no longer holds."]
+        cli("offer", "schedules", "--send")
+    assert details() == []
+    assert "23:00 to 24:00: supply or reduce by 250 kW" in server.messages[-1].get_content()
 
 
 def test_alerts_for_the_fleets_zones_are_on_today_until_they_end(desk, plant, rig, cli):

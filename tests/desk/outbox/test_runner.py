@@ -63,6 +63,22 @@ def test_a_failed_message_waits_its_turn_and_then_goes_by_itself(notes, rig):
         eventually(lambda: notes.state(first) is MessageState.ACCEPTED)
 
 
+def test_a_seldom_job_whose_link_failed_is_tried_again_in_a_minute(notes, rig, areas):
+    def download(desk):
+        desk.pjm.session().call(PjmService.DR_HUB, "GET", "/notes/x")
+
+    def problems():
+        return [bool(link.problem) for link in link_health.all_links(notes.desk.db)]
+
+    areas.append(Area(jobs=[PeriodicJob(name="Download", every_s=240, run=download, link="DR Hub")]))
+    notes.faults.arm("reset", times=None)
+    with BackgroundRunner(notes.desk):
+        eventually(lambda: problems() == [True])
+        notes.faults.clear()
+        rig.set_time(notes.desk.now() + timedelta(minutes=1))
+        eventually(lambda: problems() == [False])
+
+
 def test_closing_does_not_wait_for_a_silent_pjm(notes, monkeypatch):
     monkeypatch.setattr(runner, "_GRACE_S", 0.1)
     stall = notes.faults.arm("time-out", times=None)

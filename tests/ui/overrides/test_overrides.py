@@ -101,6 +101,18 @@ def test_extend_change_and_withdraw(portfolio, ui):
     assert set(eco_max(portfolio)) == {4.0}
 
 
+def test_extending_takes_a_typed_time_even_over_the_whole_field(portfolio, ui, qtbot):
+    add_override(portfolio, override(portfolio))
+    ui.go("overrides")
+    ui.click("Extend")
+    clock = ui.dialog.until.instant.clock
+    assert ui.dialog.focusWidget() is clock
+    for typed in ("1830", "19:45"):
+        clock.selectAll()
+        qtbot.keyClicks(clock, typed)
+        assert clock.text() == f"{typed[:2]}:{typed[-2:]}"
+
+
 def test_withdrawing_with_no_offer_saved_does_not_say_that_it_will_bind(portfolio, ui):
     add_override(portfolio, override(portfolio))
     ui.go("overrides")

@@ -38,6 +38,7 @@ _SECOND = timedelta(seconds=1)
 _PACE_OVER, _LEAST_PACE_S = 120 * _SECOND, 20
 # Delivery this close to the requirement is not called short, as it would show as equal.
 _TOLERANCE_KW = 0.5
+_ASK_ROUNDING_KW = 0.05
 
 
 class BoardSite(NamedTuple):
@@ -220,7 +221,7 @@ def _follow(desk: Desk, aggregation_id: int | None, events: list[Event]) -> Iter
     calls = calls_on(desk, aggregation_id)
     order = calls.order(desk.now())
     for progress in event_progress(desk, held, replace(calls, events=events)):
-        landing_kw, dollars, basis = _landing_kw(desk, progress), None, ""
+        landing_kw, dollars, basis = _landing_kw(desk, progress, held.scale), None, ""
         if progress.required_kw is not None:
             short_kw = progress.required_kw - max(landing_kw or 0.0, 0.0)
             if landing_kw:  # to three figures, so that noise does not have it priced again each second
@@ -242,8 +243,8 @@ def _follow(desk: Desk, aggregation_id: int | None, events: list[Event]) -> Iter
         )
 
 
-def _landing_kw(desk: Desk, progress: EventProgress) -> float | None:
-    """Delivery at the deadline, if it goes on changing as it has lately, up to the requirement."""
+def _landing_kw(desk: Desk, progress: EventProgress, scale: float) -> float | None:
+    """Delivery at the deadline, if it goes on changing as it has lately, up to what is called for."""
     event, now, delivered_kw = progress.event, progress.at, progress.delivered_kw
     if delivered_kw is None or now >= progress.deadline:
         return delivered_kw
@@ -258,8 +259,15 @@ def _landing_kw(desk: Desk, progress: EventProgress) -> float | None:
     else:
         return delivered_kw if progress.is_met else None
     landing_kw = delivered_kw + kw_per_s * ((progress.deadline - now) / _SECOND)
-    most_kw = max(progress.required_kw or landing_kw, delivered_kw)
+    most_kw = max(_called_kw(progress, scale) if progress.required_kw else landing_kw, delivered_kw)
     return round(max(min(landing_kw, most_kw), min(delivered_kw, 0.0)), 1)
+
+
+def _called_kw(progress: EventProgress, scale: float) -> float:
+    """The requirement, or less if the sites would not reach it by doing all that they are asked."""
+    asks, required_kw = progress.sites, progress.required_kw or 0.0
+    kw = scale * sum(max(ask.asked_kw, ask.told_kw or 0.0, ask.actual_kw or 0.0) for ask in asks)
+    return kw if kw + scale * _ASK_ROUNDING_KW * len(asks) < required_kw else required_kw
 
 
 @cached_until_changed(

@@ -46,12 +46,16 @@ def _progress(
     site_kw = _delivered_by_site(desk, event, now, rows)
     known = np.isfinite(site_kw)
     scale = live_scale(aggregation, site_count, int(known.sum()))
+    asks = site_asks(desk, event)
     if program.adds_to_output:
         delivered_kw = round(float(scale * site_kw[known].sum()), 1) if known.any() else None
+    elif any(ask.load_limit_kw is not None for ask in asks):
+        # PJM judges a firm service level by the load that is left, whatever the baseline.
+        seen = [ask.actual_kw for ask in asks if ask.actual_kw is not None]
+        delivered_kw = round(live_scale(aggregation, len(asks), len(seen)) * sum(seen), 1) if seen else None
     else:
         value = live_picture(desk).values.get(aggregation.id)
         delivered_kw = value.kw if value else None
-    asks = site_asks(desk, event)
     reporting = {der.site_key for row in rows if row.is_reporting for der in row.site.ders}
     # The desk's own backlog is no reason to call a site.
     delayed = {der.site_key for row in rows if row.is_delayed for der in row.site.ders}

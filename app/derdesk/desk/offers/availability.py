@@ -1,6 +1,6 @@
 """What each DER can give: from the day's offer or, for one that is in none, worked out afresh."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
@@ -19,20 +19,22 @@ from derdesk.market.portfolio import Aggregation
 from derdesk.store.offers import inputs, versions
 
 
-def available_kw(desk: Desk, aggregation: Aggregation, instant: datetime) -> dict[int, float]:
+def available_kw(
+    desk: Desk, aggregation: Aggregation, instant: datetime, declined: Collection[int] = ()
+) -> dict[int, float]:
     """The kW that each DER can give.
 
     By DER id, in the hour that holds `instant`, after each DER's outages and limits.
 
     A limit on the aggregation's total is not shared out, but an outage or retail hours that leave it nothing
     stop every DER. A battery has what its plan offers in the hour. A sampled home has its own kW, not that of
-    the homes it stands for.
+    the homes it stands for. The `declined` sites leave their shares of a feeder's cap to the others.
     """
     day = operating_day(instant)
     offer = versions.latest_sent(desk.db, aggregation.id, day) or versions.latest(
         desk.db, aggregation.id, day
     )
-    limits = offer_limits(desk, day)
+    limits = offer_limits(desk, day, declined=declined)
     if any(_stops_all(limit, instant) for limit in limits.get(aggregation.id, ())):
         return {der.id: 0.0 for der in aggregation.ders}
     own, hour = limits.get(aggregation.id, ()), (instant - at_ept(day)) // HOUR

@@ -67,7 +67,10 @@ def build_missing_offers(desk: Desk, day: date, progress: Progress | None = None
 def build_offers(
     desk: Desk, day: date, names: Sequence[str] = (), progress: Progress | None = None
 ) -> list[Offer]:
-    """Save a new version for each aggregation named, or for all. Nothing is sent."""
+    """Save a new version for each aggregation named, or for all. Nothing is sent.
+
+    An accepted offer that comes out the same stays as it is.
+    """
     desk.db.require_writable()
     chosen = offering_aggregations(desk, day, names)
     if not chosen:
@@ -99,6 +102,14 @@ def _save(offer_day: OfferDay, aggregation: Aggregation, basis: OfferInputs) -> 
     )
     offer = offer_day.recalculate(offer, offer_day.shaper(offer, basis))
     offer = replace(offer, basis_id=inputs.add(db, basis, offer_day.rules.used))
+    last = versions.latest(db, aggregation.id, day) if edits is not None else None
+    if (
+        last
+        and last.status is OfferStatus.ACCEPTED
+        and (last.hours, last.edits, last.terms) == (offer.hours, offer.edits, offer.terms)
+        and inputs.drop_if_same(db, offer.basis_id, last.basis_id)
+    ):
+        return last
     offer = offer_day.save(offer, "Built" if edits is None else "Rebuilt")
     summary = f"Built the offer of {aggregation.name} for {show_day(day)} (version {offer.version})"
     offer_day.desk.record("offers.build", summary, subject=offer_subject(aggregation.id, day))

@@ -44,7 +44,8 @@ class Position:
             for each in self.totals
         )
         if self.dollars is None:
-            return f"{amounts}. A price is missing, so the dollars are not known."
+            unpriced = listed(PRODUCT_TITLES[each.product] for each in self.totals if each.dollars is None)
+            return f"{amounts}. A price is missing for {unpriced}, so the dollars are not known."
         return f"{amounts}, worth {dollars(self.dollars)}."
 
     @property

@@ -10,11 +10,13 @@ import numpy as np
 
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted, listed
+from derdesk.desk.cache import cached_until_changed
 from derdesk.desk.desk import Desk
 from derdesk.desk.mail import deliver_mail, find_mail, queue_mail, require_mail_server
 from derdesk.desk.offers.inputs import gather_offer_inputs
 from derdesk.desk.offers.offer_day import OfferDay
 from derdesk.desk.queries.awards import standing_awards
+from derdesk.desk.queries.portfolio import ders as all_ders
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.clock import DAY, HOUR, at_ept, day_bounds, operating_hours, show_day, show_time
 from derdesk.market.fleet_position import split_awards
@@ -24,7 +26,7 @@ from derdesk.market.offers.inputs import OfferInputs, supply_within
 from derdesk.market.offers.state_of_charge import find_unmet_kwh
 from derdesk.market.portfolio import Der
 from derdesk.market.readings import Floats
-from derdesk.store.offers import versions
+from derdesk.store.offers import overrides, versions
 
 _DUTIES = {
     AwardProduct.ENERGY: "supply or reduce by {} kW",
@@ -34,6 +36,7 @@ _DUTIES = {
 }
 # A bid to charge is rounded up to 0.1 MW, so a plan that clears whole may overfill by that much.
 _ROUNDING_KWH = 100
+_CHANGED = "Changed since sent"
 
 
 @dataclass(frozen=True)
@@ -139,7 +142,7 @@ def _add_mail(desk: Desk, found: SiteSchedules) -> None:
         for address in dict.fromkeys(to for each in records.contacts_of(site.id) for to in each.emails):
             sent = earlier[site.id, address]
             last = sent[-1] if sent and sent[-1].body == body else None
-            states.append(last.state.label if last else "Changed since sent" if sent else "Not sent")
+            states.append(last.state.label if last else _CHANGED if sent else "Not sent")
             if not (last and (last.state.is_delivered or last.state.is_waiting)):
                 found.unsent.append(
                     Mail(
@@ -162,14 +165,26 @@ def _body(day: date, lines: Sequence[ScheduleLine]) -> Iterator[str]:
         yield "\nNothing is scheduled now."
     for name, own in groupby(lines, key=lambda line: line.der.name):
         yield f"\n{name}"
+        duties = []
         for line in own:
             for kw, run in groupby(zip(line.kw, operating_hours(day), strict=True), key=lambda pair: pair[0]):
                 if kw:
                     hours = [hour for _, hour in run]
                     duty = _DUTIES[line.product] if kw > 0 else "charge at {} kW"
-                    amount = f"{abs(kw):,.2f}".rstrip("0").rstrip(".")
-                    span = f"{show_time(hours[0].start)} to {show_time(hours[-1].end)}"
-                    yield f"  {span}: {duty.format(amount)}"
+                    amount = f"{abs(kw):,.0f}" if abs(kw) >= 100 else f"{abs(kw):g}"
+                    start, end = hours[0].start, hours[-1].end
+                    span = f"{show_time(start)} to {'24:00' if end == at_ept(day + DAY) else show_time(end)}"
+                    duties.append((start, f"  {span}: {duty.format(amount)}"))
+        yield from (text for _, text in sorted(duties, key=lambda duty: duty[0]))
+
+
+@cached_until_changed("overrides", "offers", "portfolio", "notices", most=2)
+def sites_with_outdated_schedules(desk: Desk, day: date) -> list[str]:
+    """The DERs whose sites were sent a schedule that an override may since have changed."""
+    if not overrides.list_between(desk.db, *day_bounds(day)) or not find_mail(desk, f"schedule:{day}:"):
+        return []
+    states = site_schedules(desk, day).states
+    return [der.name for der in all_ders(desk) if _CHANGED in states.get(der.site_id, "")]
 
 
 def send_schedules(desk: Desk, schedules: SiteSchedules) -> list[Mail]:

@@ -9,8 +9,9 @@ from derdesk.desk.offers.availability_forecast import forecast_is_due
 from derdesk.desk.offers.builder import awaiting_acceptance
 from derdesk.desk.offers.offer_day import must_offer_kw
 from derdesk.desk.offers.outages import unreported_outages
+from derdesk.desk.offers.site_schedules import sites_with_outdated_schedules
 from derdesk.market.alerts import Link, Severity, Task
-from derdesk.market.clock import DAY
+from derdesk.market.clock import DAY, show_day
 from derdesk.market.offers.gates import Gates
 from derdesk.market.offers.offer import OfferStatus
 from derdesk.store.offers import versions
@@ -20,6 +21,14 @@ def offer_tasks(desk: Desk) -> Iterator[Task]:
     tomorrow = desk.today() + DAY
     committed = must_offer_kw(desk, tomorrow)
     yield from _offers(desk, tomorrow, committed)
+    for day in (desk.today(), tomorrow):
+        if names := sites_with_outdated_schedules(desk, day):
+            yield Task(
+                title=f"Send the revised schedules for {show_day(day)}",
+                detail=f"What was sent to {listed(names, 3)} no longer holds.",
+                severity=Severity.WARNING,
+                link=Link("offers", {"tab": "position", "day": str(day)}),
+            )
     if outages := unreported_outages(desk):
         yield Task(
             title=f"Report {counted(len(outages), 'outage')} to PJM",
@@ -47,6 +56,8 @@ def _offers(desk: Desk, day: date, committed: dict[int, float]) -> Iterator[Task
     is_late = now >= gates.day_ahead_close
     is_refused = any(statuses[each.id][-1] is OfferStatus.REFUSED for each in waiting if each.id in statuses)
     detail = listed((each.name for each in waiting), 3) + "."
+    if queued := sum(statuses[each.id][-1] is OfferStatus.QUEUED for each in waiting if each.id in statuses):
+        detail += f" Waiting in the outbox: {queued:,}."
     if obliged:
         detail += f" Capacity obliges {counted(len(obliged), 'of them', 'of them')} to offer."
     if is_late and missing:

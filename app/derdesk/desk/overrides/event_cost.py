@@ -62,7 +62,7 @@ def event_impacts(desk: Desk, override: Override) -> Iterator[EventImpact]:
         calls = inputs_at(desk, at).get(event.aggregation_id or 0)
         if calls is None or at >= min(end, event.end or end):
             continue
-        proposed = limits_between(desk, at, at + MINUTE, override)
+        proposed = limits_between(desk, at, at + MINUTE, override, calls.declined(at))
         after = replace(
             calls, limits=[each for each in proposed if each.aggregation_id == event.aggregation_id]
         )

@@ -1,6 +1,6 @@
 """Every limit that an EDC has set: overrides, and those that came with an approval."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date, datetime
 from math import inf
@@ -24,11 +24,16 @@ from derdesk.store.settlement.terms import retail_hours
 
 
 def limits_between(
-    desk: Desk, start: datetime, end: datetime, proposed: Override | None = None
+    desk: Desk,
+    start: datetime,
+    end: datetime,
+    proposed: Override | None = None,
+    declined: Collection[int] = (),
 ) -> list[SupplyLimit]:
     """The limits that touch the span. A limit that came with an approval appears once for each day.
 
-    A sampled home's limit is in its own kW. `proposed` is tried as if saved.
+    A sampled home's limit is in its own kW. `proposed` is tried as if saved. The sites whose ids are
+    `declined` give up their shares of a feeder's cap.
     """
     days = days_between(operating_day(start), operating_day(max(start, end - MINUTE / 60)))
     approved = [limit for day in days for limit in _approved(desk, day)]
@@ -36,20 +41,22 @@ def limits_between(
     shared = [
         limit
         for day in days
-        for limit in _shared(desk, day, [_on_day(each, day, days) for each in given], proposed)
+        for limit in _shared(desk, day, [_on_day(each, day, days) for each in given], proposed, declined)
         if limit.overlaps(start, end)
     ]
     return approved + _resolved(desk, days[0], given) + shared + _on_unsold(desk, days[0], given)
 
 
-def offer_limits(desk: Desk, day: date, proposed: Override | None = None) -> dict[int, list[SupplyLimit]]:
+def offer_limits(
+    desk: Desk, day: date, proposed: Override | None = None, declined: Collection[int] = ()
+) -> dict[int, list[SupplyLimit]]:
     """The day's limits, outages and retail hours, by aggregation id. `proposed` is tried as if saved.
 
     A sampled home's limit is scaled like its size.
     """
     start, end = day_bounds(day)
     given = [override.for_offers() for override in _given(desk, start, end, proposed)]
-    limits = [*_own_limits(desk, day, given), *_shared(desk, day, given, proposed)]
+    limits = [*_own_limits(desk, day, given), *_shared(desk, day, given, proposed, declined)]
     aggregation_ids = _aggregation_ids_by_der(desk, day) if any(limit.der_id for limit in limits) else {}
     scales = {key: each.scale for key, each in sellables(desk, day).items()} if aggregation_ids else {}
     found: dict[int, list[SupplyLimit]] = {}
@@ -125,7 +132,11 @@ def _on_day(override: Override, day: date, days: Sequence[date]) -> Override:
 
 
 def _shared(
-    desk: Desk, day: date, given: Iterable[Override], proposed: Override | None
+    desk: Desk,
+    day: date,
+    given: Iterable[Override],
+    proposed: Override | None,
+    declined: Collection[int] = (),
 ) -> Iterator[SupplyLimit]:
     """Each DER's share of its feeder's limits. Offers and dispatch get the same shares."""
     feeders = [override for override in given if override.feeder and not override.withdrawn]
@@ -144,7 +155,8 @@ def _shared(
             usable_kw[rows] *= np.minimum(most_kw / usable_kw[rows].sum(axis=0).clip(1e-9), 1)
         size_kw = np.array([der.max_offer_kw or 0.0 for der in ders]) * scales
         pools = _merit_pools(desk, day, parts, ders, others)
-        for limit in share_limit(parts, day, usable_kw, size_kw, pools):
+        idle_ids = {der.id for der in ders if der.site_id in declined}
+        for limit in share_limit(parts, day, usable_kw, size_kw, pools, idle_ids):
             yield _scaled(limit, 1 / placed[limit.der_id or 0][1])
 
 

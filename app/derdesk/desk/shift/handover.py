@@ -1,5 +1,6 @@
 """The handover sheet: what is running, armed, limited and due, as it stands now."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -11,14 +12,18 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.live.board import read_board
 from derdesk.desk.live.dispatch import armed_ids
 from derdesk.desk.overrides.actions import describe_override
+from derdesk.desk.queries.awards import standing_awards
 from derdesk.desk.queries.limits import limits_between, outages_of_aggregations
 from derdesk.desk.queries.portfolio import der_by_id, portfolio
 from derdesk.desk.shift.log import read_log
 from derdesk.desk.today.tasks import open_tasks
 from derdesk.files.atomic_write import save_bytes
-from derdesk.market.clock import DAY, HOUR, show_instant
+from derdesk.market.alerts import Alarm
+from derdesk.market.clock import DAY, HOUR, hour_at, show_instant, show_time
 from derdesk.market.display import show_value
 from derdesk.market.limits import describe_range
+from derdesk.market.offers.awards import PRODUCT_TITLES, Award
+from derdesk.market.telemetry.dispatch import awarded_kw
 from derdesk.store.offers import overrides
 from derdesk.store.telemetry import control
 
@@ -48,11 +53,7 @@ def read_handover(desk: Desk) -> Handover:
     due = [task for task in open_tasks(desk) if task.due and task.due < now + _DUE_WITHIN]
     parts = {
         "running": list(_list_running(desk, now)),
-        "coming": [
-            f"{event.title}, from {show_instant(event.start)}"
-            for event in called_events(desk, now, now + DAY)
-            if event.notified_at > now
-        ],
+        "coming": list(_list_coming(desk, now)),
         "armed": sorted(map(held.aggregation_name, armed_ids(desk))),
         "limited": list(dict.fromkeys(_list_limits(desk, now))),
         "due": [
@@ -60,7 +61,7 @@ def read_handover(desk: Desk) -> Handover:
             + (f" (taken by {task.taken_by})" if task.taken_by else "")
             for task in sorted(due, key=lambda task: task.due or now)
         ],
-        "alarms": [alarm.text for alarm in open_alarms(desk)],
+        "alarms": [_describe_alarm(alarm) for alarm in open_alarms(desk)],
         "log": [
             f"{show_instant(entry.at)}, {entry.who}: {entry.summary}"
             for entry in read_log(desk)
@@ -93,6 +94,34 @@ def _list_running(desk: Desk, now: datetime) -> Iterator[str]:
         if order.start <= now < order.end:
             name = portfolio(desk).aggregation_name(order.aggregation_id)
             yield f"Order, {name}, {_span(order.start, order.end)}: {show_value(order.target_kw)} kW"
+
+
+def _list_coming(desk: Desk, now: datetime) -> Iterator[str]:
+    """The next day's events, and each unbroken run of awards that is still to be delivered."""
+    for event in called_events(desk, now, now + DAY):
+        if event.notified_at > now:
+            yield f"{event.title}, from {show_instant(event.start)}"
+    awards: defaultdict[int, list[Award]] = defaultdict(list)
+    for award in standing_awards(desk, hour_at(now).start, now + DAY):
+        awards[award.aggregation_id].append(award)
+    runs, armed = [], armed_ids(desk)
+    for key, own in awards.items():
+        left_kw = {place: kw for place, kw in awarded_kw(own).items() if kw}
+        for product, start in sorted(left_kw, key=lambda place: place[1]):
+            amounts: list[float] = []
+            while kw := left_kw.pop((product, start + len(amounts) * HOUR), None):
+                amounts.append(kw)
+            if amounts:
+                name, span = portfolio(desk).aggregation_name(key), _span(start, start + len(amounts) * HOUR)
+                amount = " to ".join(dict.fromkeys(f"{kw:,.0f}" for kw in (min(amounts), max(amounts))))
+                state = "armed" if key in armed else "not armed"
+                runs.append((start, f"{PRODUCT_TITLES[product]} award, {name}, {span}: {amount} kW; {state}"))
+    yield from (text for _, text in sorted(runs))
+
+
+def _describe_alarm(alarm: Alarm) -> str:
+    raised = f"{show_instant(alarm.raised_at)}: " if alarm.raised_at else ""
+    return raised + alarm.text + (f" (Over at {show_time(alarm.cleared_at)}.)" if alarm.cleared_at else "")
 
 
 def _list_limits(desk: Desk, now: datetime) -> Iterator[str]:

@@ -29,6 +29,17 @@ def add(db: Database, inputs: OfferInputs, rules_used: Mapping[str, Any]) -> int
     return db.insert("offer_bases", {"day": day, **_keep_parts(db, *map(pack, parts))})
 
 
+def drop_if_same(db: Database, new_id: int, old_id: int) -> bool:
+    """Remove a basis that no offer uses yet, if it has the DERs and hourly figures of an older one."""
+    new, old = (
+        db.tuples("SELECT ders_id, hourly_id FROM offer_bases WHERE id = ?", [key])
+        for key in (new_id, old_id)
+    )
+    if new == old:
+        db.execute("DELETE FROM offer_bases WHERE id = ?", [new_id])
+    return new == old
+
+
 def _keep_parts(db: Database, *parts: bytes) -> dict[str, int]:
     """One that is there already is written afresh, so that a damaged copy cannot spoil a new offer."""
     rows = ({"digest": hashlib.sha256(packed).digest(), "packed_content": packed} for packed in parts)

@@ -223,8 +223,9 @@ class OffersScreen(Screen):
         desk, asked = self.desk, self.choice
 
         def read() -> _OffersScreenData:
-            names = [each.name for each in aggregations(desk)]
-            name = asked.name if asked.name in names else next(iter(names), "")
+            held = aggregations(desk)
+            names, offering = [each.name for each in held], [e.name for e in held if not e.is_load_management]
+            name = asked.name if asked.name in names else next(iter(offering or names), "")
             view = find_offer(desk, name, asked.day) if name else None
             left_out = left_out_of_offers(desk, asked.day).get(name, "")
             return _OffersScreenData(

@@ -127,7 +127,7 @@ def _say_sent(console: Console, messages: Sequence[Message]) -> None:
         return
     is_refused = any(message.state in (MessageState.REFUSED, MessageState.HELD) for message in failed)
     lines = [f"{message.summary}: {message.detail}" for message in failed[:_MOST_NOTES]]
-    advice = "You can also export the sheet under More, and enter it in Markets Gateway by hand."
+    advice = "To enter an offer by hand, open it on the Offer tab and export its sheet under More."
     title = f"{counted(len(failed), 'offer')} {'not accepted' if is_refused else 'waiting in the outbox'}"
     show_message(
         console.window, title, "\n".join([*lines, advice]), tone="error" if is_refused else "warning"

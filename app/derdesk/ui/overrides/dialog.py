@@ -3,7 +3,7 @@
 The impact is before and after, what others make up, unmet awards and dollars.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from math import inf
@@ -220,8 +220,7 @@ def open_override(
         if found:
             dialog = OverrideDialog(console, found, aggregation, draft)
             if until:
-                dialog.until.set_value(until)
-                dialog.form.edited.emit()
+                dialog.extend(until)
             QTimer.singleShot(0, dialog, dialog.open)  # showing it takes as long as building it
         else:
             show_message(
@@ -263,9 +262,16 @@ class OverrideDialog(FormDialog):
         self._shown = self._read(self.form.values()) if is_change else self._draft
         self.form.edited.connect(self._preview)
         self._preview()
-        QTimer.singleShot(
-            0, self, (self.target if self.target.value() == OverrideTarget() else self.cap).setFocus
-        )
+        self._begin: Callable[[], None] = (
+            self.target if self.target.value() == OverrideTarget() else self.cap
+        ).setFocus
+        QTimer.singleShot(0, self, lambda: self._begin())
+
+    def extend(self, until: datetime) -> None:
+        """Suggest a later end, and have what is typed next go there and not over the cap."""
+        self.until.set_value(until)
+        self.form.edited.emit()
+        self._begin = lambda: self.until.instant.clock.setFocus(Qt.FocusReason.TabFocusReason)
 
     def _add_fields(self, aggregations: Sequence[Aggregation]) -> None:
         feeders = sorted(

@@ -274,6 +274,15 @@ class DayField(QLineEdit):
             self.set_value(day)
 
 
+class _ClockEdit(QTimeEdit):
+    """A time of day. Typing over the whole of it begins at the hour, where Qt would drop `1800` unsaid."""
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.text().isdigit() and self.lineEdit().selectedText() == self.text():
+            self.setSelectedSection(QTimeEdit.Section.HourSection)
+        super().keyPressEvent(event)
+
+
 class InstantField(QWidget):
     """A day and time in EPT, whatever the computer's zone. In the hour that repeats, it asks which."""
 
@@ -282,7 +291,7 @@ class InstantField(QWidget):
     def __init__(self, instant: datetime) -> None:
         super().__init__()
         self.day = DayField(instant.date())
-        self.clock = QTimeEdit()
+        self.clock = _ClockEdit()
         self.clock.setDisplayFormat("HH:mm")
         self.fold = ChoiceField({0: "first (EDT)", 1: "second (EST)"})
         self.setFocusProxy(self.clock)
