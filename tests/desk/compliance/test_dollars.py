@@ -6,6 +6,7 @@ import pytest
 from derdesk.desk.compliance.credits import program_lines, record_money
 from derdesk.desk.compliance.work_queue import record_by_id, set_assignment
 from derdesk.desk.queries.portfolio import aggregation
+from derdesk.desk.settlement.award_days import say_nothing_cleared
 from derdesk.market.clock import parse_instant, show_time
 from derdesk.market.portfolio import Market
 from derdesk.market.prices import PriceMarket, ReservePrice
@@ -30,6 +31,16 @@ def test_an_sr_shortfall_loses_the_days_credit_and_refunds_eighteen_days(desk_wi
     assert found.lost.dollars == Decimal("-0.4") * 2 * 12
     assert found.refund.dollars == Decimal("-0.4") * 2 * 12 * 18
     assert (found.cost, found.notes) == (Decimal("182.4"), [])
+
+
+def test_days_on_which_nothing_cleared_leave_no_doubt_about_the_refund(portfolio):
+    award(portfolio, "sr", "2026-07-14T10:00", 2, 1.0, "12")
+    event_id = entered(portfolio, "sr", "2026-07-14T10:20", reduced_kw=600)
+    assert "the awards of 26-30 Jun, 1-13 Jul are not known" in money(portfolio, event_id).notes[0]
+    for month in (6, 7):
+        say_nothing_cleared(portfolio, date(2026, month, 1))
+    found = money(portfolio, event_id)
+    assert (found.cost, found.notes) == (Decimal("0.4") * 2 * 12, [])
 
 
 def test_the_refund_reaches_back_only_to_the_last_failure(desk_with_sr):

@@ -51,6 +51,14 @@ def test_complete_data_is_confirmed(hub):
     assert not [task for task in open_tasks(hub.desk) if task.link.screen == "compliance"]
 
 
+def test_today_says_when_dr_hub_never_confirms(portfolio, rig):
+    entered(portfolio, "sr", "2026-07-14T10:20", reduced_kw=1000)  # DR Hub has no record of it.
+    assert [record.stage for record in upload(portfolio)] == ["sent"]
+    for now, expected in (("2026-07-16T23:00", 0), ("2026-07-17T08:00", 1)):
+        portfolio.clock.set(parse_instant(now))
+        assert sum("has not confirmed" in task.title for task in open_tasks(portfolio)) == expected
+
+
 def test_one_missing_minute_keeps_it_unconfirmed_even_with_a_verdict(hub, tmp_path):
     import_meter_files(
         hub.desk, [two_sites_without(tmp_path / "a.csv", lambda *row: row == (COLD_STORE, "16:33"))]

@@ -10,6 +10,8 @@ from derdesk.desk import outbox
 from derdesk.desk.meter.sent_data import correction_tasks
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.settlement import corrections, hourly_data, terms
+from derdesk.desk.settlement.checklist import month_checklist
+from derdesk.desk.settlement.closing import load_month
 from derdesk.desk.settlement.handlers import HANDLERS
 from derdesk.desk.settlement.tasks import settlement_tasks
 from derdesk.market.alerts import Severity
@@ -118,6 +120,15 @@ def test_a_changed_reading_reopens_the_day_until_it_is_sent_again(portfolio, rig
     given.meter(portfolio, GENERATORS[0], YESTERDAY, YESTERDAY, -150)
     assert (now_stands(portfolio).status, len(correction_tasks(portfolio))) == (SubmissionStatus.CHANGED, 1)
     assert (send(portfolio).status, correction_tasks(portfolio)) == (SubmissionStatus.ACCEPTED, [])
+
+
+def test_the_checklist_names_a_changed_day_and_one_with_no_settlement(portfolio, rig):
+    given.reduce_valley(portfolio)
+    send(portfolio, "Valley Flex")
+    given.meter(portfolio, MILL, YESTERDAY, YESTERDAY, 150)
+    items = {each.title: each.missing for each in month_checklist(portfolio, load_month(portfolio, JULY))}
+    assert "The readings of 14 Jul changed after they were sent." in items["PJM has the hourly data"]
+    assert "for Valley Flex, 14 Jul" in items["DR Hub's settlements are submitted"][0]
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,7 @@ def test_from_terms_to_the_payment_file(earning, ui, tmp_path):
         ui.wait(lambda: len(server.messages) == 2)
     ui.will_choose(tmp_path / "pay.csv")
     ui.click("Make a payment file")
+    assert "No bill is on file for June 2026" in ui.text()
     ui.click("Make the file")
     assert "Acme,,200.00" in (tmp_path / "pay.csv").read_text()
     assert not screen.customers.pay_button.isEnabled()

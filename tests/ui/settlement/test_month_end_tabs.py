@@ -16,6 +16,7 @@ __all__ = ["june"]
 def test_close_correct_and_reopen(june, ui):
     tab = ui.go("settlement", tab="close", month="2026-06").closing
     assert [row[0] for row in cells(tab.checklist) if row[1] == "Gap"] == ["Awards are known for every day"]
+    assert tab.missing.text().endswith("nothing cleared under Close the month.")
     ui.click("Close the month")
     ui.click("Close the month")
     assert "has 1 gap" in ui.text()
@@ -28,6 +29,8 @@ def test_close_correct_and_reopen(june, ui):
     ui.wait(lambda: cells(tab.adjustments))
     assert "closed at $300.00" in ui.text()
     assert cells(tab.adjustments)[0][:3] == ["Since closing", "Mix", "150.00"]
+    ui.pick_row(tab.adjustments, lambda pair: True)
+    assert tab.cause.text() == cells(tab.adjustments)[0][3]
     assert cells(ui.tab("Statement").summaries)[0][1] == "300.00"
     ui.tab("Close")
     ui.click("Reopen")

@@ -12,7 +12,8 @@ from derdesk.desk.compliance.record import ComplianceRecord
 from derdesk.desk.compliance.work_queue import RECENT, unfinished_records
 from derdesk.desk.desk import Desk
 from derdesk.market.alerts import Link, Severity, Task
-from derdesk.market.calendar import deadline
+from derdesk.market.calendar import add_business_days, deadline
+from derdesk.market.clock import operating_day
 from derdesk.market.compliance.records import ComplianceStage
 from derdesk.store import compliance
 
@@ -35,9 +36,19 @@ def _tasks(desk: Desk) -> Iterator[Task]:
     def alike(record: ComplianceRecord) -> tuple[object, ...]:
         return record.due_day, record.stage, record.data_name
 
-    to_do = sorted((record for record in unfinished_records(desk) if record.stage in _TO_DO), key=alike)
+    unfinished = unfinished_records(desk)
+    to_do = sorted((record for record in unfinished if record.stage in _TO_DO), key=alike)
     for _, group in groupby(to_do, key=alike):
         yield _task(list(group))
+    if unconfirmed := [record for record in unfinished if _is_overdue_at_hub(desk, record)]:
+        first, count = unconfirmed[0], len(unconfirmed)
+        what = f"the {first.event.title}" if count == 1 else counted(count, "event")
+        yield Task(
+            title=f"DR Hub has not confirmed the data for {what}",
+            detail="It should have by now. Look on DR Hub's own page or ask PJM, then close the record.",
+            link=first.link,
+            severity=Severity.WARNING,
+        )
     for record in compliance.unmatched_hub_records(desk.db):
         if not record.is_confirmed and record.due_day and record.due_day > desk.today() - RECENT:
             kind = record.type.replace("_", " ").lower() or "compliance"
@@ -48,6 +59,14 @@ def _tasks(desk: Desk) -> Iterator[Task]:
                 due=deadline(record.due_day),
                 severity=Severity.WARNING,
             )
+
+
+def _is_overdue_at_hub(desk: Desk, record: ComplianceRecord) -> bool:
+    """DR Hub confirms overnight, and a whole business day has passed since it took the data."""
+    if record.stage is not ComplianceStage.SENT or not (taken := record.versions[-1].message.settled_at):
+        return False
+    day = operating_day(taken)
+    return add_business_days(day, 1, desk.rules(day)) < desk.today()
 
 
 def _task(records: list[ComplianceRecord]) -> Task:

@@ -21,12 +21,21 @@ from derdesk.desk.queries.events import events_between, reserve_removals
 from derdesk.desk.queries.loads import net_load
 from derdesk.desk.queries.nominations import nomination_on
 from derdesk.desk.queries.prices import prices_between, reserve_prices_between
-from derdesk.desk.queries.sellable import sellable, sellables
+from derdesk.desk.queries.sellable import sellable, sellable_spans, sellables
 from derdesk.market.capacity.annual_test import CapacityTest, CapacityTestScore, annual_test_result
 from derdesk.market.capacity.charges import pai_rate
 from derdesk.market.capacity.emergencies import EmergencyFootprint, interval_starts
 from derdesk.market.capacity.ldas import LdaTree
-from derdesk.market.clock import HOUR, INTERVAL, MINUTE, DeliveryYear, floor_interval, hour_at, operating_day
+from derdesk.market.clock import (
+    HOUR,
+    INTERVAL,
+    MINUTE,
+    DeliveryYear,
+    days_between,
+    floor_interval,
+    hour_at,
+    operating_day,
+)
 from derdesk.market.compliance.measure import TotalLoad
 from derdesk.market.compliance.money import ZERO
 from derdesk.market.compliance.records import MeasuredEvent
@@ -43,6 +52,7 @@ from derdesk.market.rules import MissingRuleError, Rules
 from derdesk.market.zones import reserve_subzone, zone_pnode
 from derdesk.store.capacity.emergencies import list_between as list_emergencies
 from derdesk.store.capacity.tests import list_for_year as list_tests
+from derdesk.store.settlement.award_days import list_awarded, list_known
 
 
 def assigned_slots(
@@ -266,6 +276,16 @@ class DeskProgramData:
         self, aggregation: Aggregation, service: Market, start: datetime, end: datetime
     ) -> list[ReserveInterval]:
         return priced_slots(self.desk, aggregation, service, start, end)
+
+    def known_award_days(self, aggregation_id: int, first: date, last: date) -> set[date]:
+        asked = self.desk.db, aggregation_id, first, last
+        selling = {
+            day
+            for begins, ends, sold in sellable_spans(self.desk, first, last)
+            if aggregation_id in sold and sold[aggregation_id].ders
+            for day in days_between(begins, ends)
+        }
+        return list_awarded(*asked) | list_known(*asked) | (set(days_between(first, last)) - selling)
 
     def records(
         self, start: datetime, end: datetime, aggregation_id: int | None = None

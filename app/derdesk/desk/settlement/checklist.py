@@ -12,10 +12,12 @@ from derdesk.desk.settlement.payout_terms import customers_by_id
 from derdesk.desk.settlement.payouts import price_shares
 from derdesk.desk.settlement.statements import UNKNOWN_AWARDS
 from derdesk.market.alerts import Link
-from derdesk.market.clock import show_day
+from derdesk.market.clock import operating_day, show_day
 from derdesk.market.settlement.closing import list_shares
 from derdesk.market.settlement.comparison import SettlementAction
-from derdesk.market.settlement.months import month_end
+from derdesk.market.settlement.months import month_end, show_days
+from derdesk.market.settlement.submissions import SubmissionChannel, SubmissionStatus
+from derdesk.store.sent_spans import changed_spans
 from derdesk.store.settlement.hub import settlements_between
 
 
@@ -69,23 +71,43 @@ def _check_statements(desk: Desk, found: MonthStatements) -> Iterator[ChecklistI
 
 def _check_hourly_data(desk: Desk, found: MonthStatements) -> Iterator[ChecklistItem]:
     last = month_end(found.month)
-    owed = open_duties(desk, duties_between(desk, found.month, last))
+    duties = duties_between(desk, found.month, last)
+    owed = open_duties(desk, duties)
     names = listed(dict.fromkeys(duty.aggregation.name for duty in owed), 3)
     missing = [f"{counted(len(owed), 'submission')} still owed, for {names}."] if owed else []
+    spans = [each for each in changed_spans(desk.db) if found.month <= operating_day(each.start) <= last]
+    if changed := {operating_day(each.start) for each in spans if each.link.screen == "settlement"}:
+        missing.append(f"The readings of {show_days(changed)} changed after they were sent.")
     yield ChecklistItem("PJM has the hourly data", missing, _link(found, "hourly"))
+    settlements = settlements_between(desk.db, found.month, last)
     waiting = [
-        each
-        for each in settlements_between(desk.db, found.month, last)
-        if each.allows(SettlementAction.SUBMIT) and each.status != "WITHDRAWN"
+        each for each in settlements if each.allows(SettlementAction.SUBMIT) and each.status != "WITHDRAWN"
     ]
     missing = [f"{counted(len(waiting), 'settlement')} not submitted."] if waiting else []
+    held = {(each.registration_id, each.day) for each in settlements}
+    if absent := [
+        duty
+        for duty in duties
+        if duty.channel is SubmissionChannel.DR_HUB
+        and duty.latest is not None
+        and duty.latest.status is SubmissionStatus.ACCEPTED
+        and (duty.aggregation.registration_id, duty.day) not in held
+    ]:
+        names = listed(dict.fromkeys(duty.aggregation.name for duty in absent), 3)
+        days = show_days({duty.day for duty in absent})
+        missing.append(f"No settlement is on file for {names}, {days}. Download them, or else ask PJM.")
     yield ChecklistItem("DR Hub's settlements are submitted", missing, _link(found, "hub"))
 
 
-def _check_bill(desk: Desk, found: MonthStatements) -> Iterator[ChecklistItem]:
+def find_bill_doubt(desk: Desk, found: MonthStatements) -> str:
+    """Why PJM may not have paid what the statements say, or nothing if its bill agrees."""
     checked = check_bill(desk, found.month, None if found.adjustments else found.statements)
-    missing = [checked.finding] if checked.bill is None or checked.open_rows else []
-    yield ChecklistItem("PJM's bill is checked", missing, _link(found, "bill"))
+    return checked.finding if checked.bill is None or checked.open_rows else ""
+
+
+def _check_bill(desk: Desk, found: MonthStatements) -> Iterator[ChecklistItem]:
+    doubt = find_bill_doubt(desk, found)
+    yield ChecklistItem("PJM's bill is checked", [doubt] if doubt else [], _link(found, "bill"))
 
 
 def _check_customers(desk: Desk, found: MonthStatements) -> Iterator[ChecklistItem]:

@@ -123,20 +123,29 @@ def _draw(
     best, kw = min(totals, key=lambda pair: float(np.isnan(pair[1]).mean()))
     name = "Metered load (below zero is export)" if (kw < 0).any() else "Metered load"
     lines = [_steps(name, best.starts, best.minutes, kw)]
-    during = kw[best.index(start) : max(best.index(end - MINUTE), best.index(start)) + 1]
+    mean = _mean_during(best.starts, best.minutes, kw, start, end)
     sites = "Your site" if len(rows) == 1 else f"Your {counted(len(rows), 'site')}"
-    if np.isnan(during).any():
+    if np.isnan(mean):
         sentence = "Some meter readings for this event are missing."
     else:
-        mean = float(during.mean())
         sentence = f"{sites} {'exported' if mean < 0 else 'drew'} {abs(mean):,.0f} kW on average."
     if baselines:
         starts = sorted(baselines[0])
         usual = np.array([sum(each[at] for each in baselines) for at in starts])
         lines.append(_steps("Usual load", starts, 60, usual, dashed=True))
         if np.isfinite(usual).all():
-            sentence += f" The usual load in those hours is {usual.mean():,.0f} kW."
+            usual_kw = _mean_during(starts, 60, usual, start, end)
+            sentence += f" The usual load in those hours is {usual_kw:,.0f} kW."
     return lines, sentence
+
+
+def _mean_during(
+    starts: Sequence[datetime], minutes: int, kw: Floats, start: datetime, end: datetime
+) -> float:
+    """Each interval counts for as long as the event lasted in it. NaN if one of them has no reading."""
+    end = max(end, start + MINUTE)
+    inside = np.array([(min(at + minutes * MINUTE, end) - max(at, start)) / MINUTE for at in starts])
+    return float(np.average(kw[inside > 0], weights=inside[inside > 0]))
 
 
 def _steps(name: str, starts: Sequence[datetime], minutes: int, kw: Floats, dashed: bool = False) -> PdfLine:

@@ -86,6 +86,9 @@ class ProgramData(Protocol):
     ) -> list[ReserveInterval]:
         """The same, with the published prices."""
 
+    def known_award_days(self, aggregation_id: int, first: date, last: date) -> set[date]:
+        """The days with any award on file, on which nothing cleared, or on which it had nothing to sell."""
+
     def records(
         self, start: datetime, end: datetime, aggregation_id: int | None = None
     ) -> Sequence[MeasuredEvent]:

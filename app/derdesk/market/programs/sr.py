@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
+from itertools import groupby
 
 from derdesk.base.wording import counted, listed
 from derdesk.market.clock import DAY, INTERVAL, at_ept, floor_interval, operating_day
@@ -25,6 +26,7 @@ from derdesk.market.reserves.measure import SrMeasure, measure_sr
 from derdesk.market.reserves.money import ReserveInterval, forfeited_credit, look_back_days, shortfall_refund
 from derdesk.market.rules import Rules
 from derdesk.market.settlement.lines import StatementItem
+from derdesk.market.settlement.months import show_days
 
 _LOST, _REFUND = "Credit lost", "Refund"
 
@@ -147,19 +149,20 @@ class SynchronizedReserve(ReserveProgram):
         before = facts.priced_slots(
             aggregation, self.market, at_ept(event.day - days * DAY), at_ept(event.day)
         )
-        refunded, known_days, notes = (
-            shortfall_refund(before, net_mw),
-            len({operating_day(s.start) for s in before}),
-            [],
-        )
+        refunded, notes = shortfall_refund(before, net_mw), []
+        unknown = {event.day - back * DAY for back in range(1, days + 1)} if net_mw else set()
+        if unknown := unknown - {operating_day(slot.start) for slot in before}:
+            unknown -= facts.known_award_days(aggregation.id, min(unknown), max(unknown))
         basis = (
             f"{show_kw(short_kw[1])}{netted}, for {counted(refunded.intervals, 'assigned interval')} "
             f"in the {counted(days, 'day')} before"
         )
-        if net_mw and known_days < days:
-            refunded = refunded if known_days else NOT_KNOWN
+        if unknown:
+            refunded = refunded if before else NOT_KNOWN
+            named = ", ".join(show_days(list(own)) for _, own in groupby(sorted(unknown), lambda d: d.month))
             notes = [
-                f"The refund looks back {counted(days, 'day')}, and SR awards are on file for {known_days}."
+                f"The refund looks back {counted(days, 'day')}, and the awards of {named} are not known. "
+                "Download them under Offers, or say that nothing cleared under Close the month."
             ]
         rows = [
             MoneyRow(

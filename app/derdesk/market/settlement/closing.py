@@ -138,7 +138,8 @@ def _changed_inputs(closed: Statement, today: Statement, rules: RuleBook) -> Ite
     for key, value in today.rules_used.items():
         if key in closed.rules_used and plain(value) != plain(closed.rules_used[key]):
             yield f"{rules.rules[key].title}: {plain(closed.rules_used[key])} became {plain(value)}."
-    if filled := {gap.text: None for gap in closed.gaps if gap not in today.gaps}:
+    remaining = {gap.sentence for gap in today.gaps}
+    if filled := {gap.text: None for gap in closed.gaps if gap.sentence not in remaining}:
         yield f"Closed with a gap that has since changed: {next(iter(filled))}"
 
 

@@ -20,6 +20,7 @@ from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
+_MOST_SHOWN = 4
 _TONES = {"Done": "muted", "Gap": "warning"}
 _CHECKLIST: list[Column[ChecklistItem]] = [
     Column("Check", lambda item: item.title),
@@ -53,6 +54,8 @@ class CloseTab(TabPage[SettlementSelection]):
         )
         self.checklist.selection_changed.connect(self._show_selected)
         self.adjustments = Table(console, "Adjustments", _ADJUSTMENTS, compact=True)
+        self.adjustments.selection_changed.connect(self._show_cause)
+        self.missing, self.cause = label(wrap=True), label(wrap=True)
         self._adjustments_heading = label("Adjustments", role="heading")
         self.go_button = button("Go there", self._go)
         self.nothing_button = button("Nothing cleared…", self._say_nothing_cleared)
@@ -60,12 +63,14 @@ class CloseTab(TabPage[SettlementSelection]):
         self.close_button = button("Close the month…", self._close, role="primary")
         self.body.addWidget(self.notice)
         self.body.addWidget(self.checklist, 2)
+        self.body.addWidget(self.missing)
         self.body.addLayout(
             row(self.go_button, self.nothing_button, None, self.reopen_button, self.close_button)
         )
         self.body.addWidget(self._adjustments_heading)
         self.body.addWidget(self.adjustments, 1)
-        for part in (self.reopen_button, self._adjustments_heading, self.adjustments):
+        self.body.addWidget(self.cause)
+        for part in (self.reopen_button, self._adjustments_heading, self.adjustments, self.cause):
             part.hide()
 
     def reload(self) -> None:
@@ -111,10 +116,21 @@ class CloseTab(TabPage[SettlementSelection]):
         self.console.allow(self.reopen_button)
         self.console.allow(self.nothing_button, "" if self._unknown else "Every day's awards are known.")
         self._show_selected()
+        self._show_cause()
 
     def _show_selected(self) -> None:
         item = self.checklist.current()
         disable_because(self.go_button, "" if item and item.link else "Select a check first.")
+        missing = list(item.missing) if item else []
+        if len(missing) > _MOST_SHOWN:
+            missing[_MOST_SHOWN:] = [f"And {len(missing) - _MOST_SHOWN:,} more, under Gaps and notes."]
+        self.missing.setText("\n".join(missing))
+        self.missing.setVisible(bool(missing))
+
+    def _show_cause(self) -> None:
+        pair = self.adjustments.current()
+        self.cause.setText(pair[1].cause if pair else "")
+        self.cause.setVisible(bool(pair))
 
     def _go(self) -> None:
         if (item := self.checklist.current()) and item.link:

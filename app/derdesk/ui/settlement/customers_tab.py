@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from derdesk.base.wording import counted, dollars
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.desk.settlement import customer_statements, payments
+from derdesk.desk.settlement.checklist import find_bill_doubt
+from derdesk.desk.settlement.closing import load_month
 from derdesk.desk.settlement.payouts import CustomerStatement, PayoutBook, load_payouts
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.settlement.months import show_month
@@ -12,7 +14,7 @@ from derdesk.market.settlement.payouts import PayoutLine
 from derdesk.ui.console import Console
 from derdesk.ui.settlement.payout_dialogs import PaymentsDialog, PayoutTermsDialog, StatementMailDialog
 from derdesk.ui.settlement.selection import SettlementSelection
-from derdesk.ui.widgets.basics import Notice, button, disable_because, row
+from derdesk.ui.widgets.basics import Notice, button, disable_because, label, row
 from derdesk.ui.widgets.messages import confirm
 from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
@@ -134,8 +136,15 @@ class CustomersTab(TabPage[SettlementSelection]):
             )
 
     def _pay(self) -> None:
-        if (book := self._book) is None:
-            return
+        if book := self._book:
+            desk = self.desk
+            self.console.fetch(
+                self,
+                lambda: find_bill_doubt(desk, load_month(desk, book.month)),
+                lambda doubt: self._confirm_payment(book, doubt),
+            )
+
+    def _confirm_payment(self, book: PayoutBook, doubt: str) -> None:
         desk, owed = self.desk, [each for each in self._chosen(book) if each.unpaid]
         total = dollars(sum(each.unpaid for each in owed))
         confirm(
@@ -150,4 +159,5 @@ class CustomersTab(TabPage[SettlementSelection]):
                 "CSV (*.csv);;Excel (*.xlsx)",
                 lambda path: payments.pay_customers(desk, book, owed, path),
             ),
+            *([label(doubt, tone="warning", wrap=True)] if doubt else []),
         )
