@@ -268,6 +268,10 @@ class Der:
         """Its share at each pnode, as fractions. With none recorded, all of it is at the primary pnode."""
         return self.locational_factors or ({} if self.pnode is None else {self.pnode: 1.0})
 
+    @property
+    def is_efficiency(self) -> bool:
+        return self.resource_type is ResourceType.EE or self.technology is Technology.EFFICIENCY
+
     def in_term(self, day: date) -> bool:
         return (self.start_date or date.min) <= day <= (self.end_date or date.max)
 

@@ -91,7 +91,7 @@ def test_a_load_reduction_owes_2_mw_not_2_2_whatever_the_balancing_ratio():
         (load(kw=1000, plc_kw=500), 460),
         (load(kw=1000, max_offer_kw=100), 92),
         (load(kw=1000, resource_type=ResourceType.DRWI), 920),
-        (load(kw=1000, resource_type=ResourceType.EE, plc_kw=None), 1000),
+        (load(kw=1000, resource_type=ResourceType.EE, plc_kw=None), 0),
         (SITE, 1840 + 600),
     ],
 )

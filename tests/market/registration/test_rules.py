@@ -129,7 +129,10 @@ CASES = {
     "no exception": (group(der(markets=SR), reserve_exception_date=None), "reserve-eligibility warning"),
     "economic DR needs none": (group(load(markets=SR), reserve_exception_date=None, model=ECONOMIC), ""),
     "efficiency selling energy": (group(load(resource_type=ResourceType.EE)), "reserve-eligibility error"),
-    "efficiency selling capacity": (group(load(resource_type=ResourceType.EE, markets=CAPACITY)), ""),
+    "efficiency selling capacity": (
+        group(load(resource_type=ResourceType.EE, markets=CAPACITY)),
+        "reserve-eligibility warning",
+    ),
     "flexibility not chosen": (group(load(markets=SR), flexible=None), "reserve-registration warning"),
     "flexible untested": (group(load(markets=SR), flexible=True), "reserve-registration warning"),
     "flexible tested": (group(load(markets=SR), flexible=True, scada_test_date=DAY), ""),
@@ -171,7 +174,7 @@ CASES = {
     "capacity": (group(der(markets=CAPACITY)), "telemetry-required warning", {"has_telemetry_source": False}),
     "efficiency has nothing to telemeter": (
         group(load(resource_type=ResourceType.EE, technology=Technology.EFFICIENCY, markets=CAPACITY)),
-        "",
+        "reserve-eligibility warning",
         {"has_telemetry_source": False},
     ),
     "committed, never approved": (group(der()), "capacity-lock warning", {"committed": {1}}),

@@ -8,6 +8,7 @@ from math import fsum
 
 from derdesk.base.errors import InputError
 from derdesk.base.wording import listed
+from derdesk.market.clock import DeliveryYear
 from derdesk.market.load_management.nomination import Nomination, SiteNomination, weather_factor_key
 from derdesk.market.portfolio import INJECTING, REDUCING, Der, ResourceType, Technology
 from derdesk.market.rules import MissingRuleError, Rule, Rules
@@ -291,12 +292,23 @@ def _rating(rating_class: str, rules: Rules) -> tuple[float, str]:
 def _reduction(
     der: Der, terms: DerCapacityTerms, regime: AccreditationRegime, rules: Rules
 ) -> AccreditedPart:
+    if der.is_efficiency and (why := efficiency_note(rules)):
+        return AccreditedPart(basis="0 kW", assumption=why)
     nominated_kw = (
         _recorded(der.max_offer_kw, "max offer") if terms.nominated_kw is None else terms.nominated_kw
     )
     if der.resource_type is ResourceType.EE:
-        return AccreditedPart(nominated_kw, nominated_kw, f"{_kw(nominated_kw)} nominated")
+        share = min(rules.number("capacity.efficiency_credit") / 100, 1.0)
+        whole = AccreditedPart(nominated_kw, nominated_kw, f"{_kw(nominated_kw)} nominated")
+        return whole.multiply(share, share, f"of which {share:.0%} counts")
     return _rate_reduction(min(nominated_kw, _recorded(der.plc_kw, "PLC")), regime, rules)
+
+
+def efficiency_note(rules: Rules) -> str:
+    """Says so in a year in which energy efficiency earns nothing [S]. Otherwise empty."""
+    if rules.number("capacity.efficiency_credit") > 0:
+        return ""
+    return f"Energy efficiency earns no capacity in {DeliveryYear.of(rules.day)}"
 
 
 def reduction_rating(regime: AccreditationRegime, rules: Rules) -> float:

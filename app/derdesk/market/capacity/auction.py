@@ -15,7 +15,7 @@ STEP_TITLES = {
     AuctionStep.PLAN_SENT: "Send the sell offer plan",
     AuctionStep.CREDIT_POSTED: "Post credit",
     AuctionStep.REQUEST_SENT: "Send the request for the aggregate",
-    AuctionStep.MODELLED: "Confirm that PJM has modelled it",
+    AuctionStep.MODELLED: "Confirm that PJM has modeled it",
 }
 # PJM sets no date for confirming that an aggregate is modelled, so the reminder falls on the eve.
 _LAST_CHECK_DAYS = 1

@@ -36,7 +36,7 @@ class DerDelivery:
 
 
 def is_metered(value: DerCapacityValue) -> bool:
-    """Efficiency is credited at its nominated value, and a DER worth nothing adds nothing."""
+    """Efficiency is credited at its accredited value, and a DER worth nothing adds nothing."""
     return value.der.resource_type is not ResourceType.EE and value.icap_kw > 0
 
 

@@ -13,6 +13,7 @@ from derdesk.market.capacity.accreditation import (
     AccreditationRegime,
     DerCapacityTerms,
     DerCapacityValue,
+    efficiency_note,
     regime_in_force,
     value_der,
 )
@@ -199,6 +200,11 @@ class CapacityLedger:
         """Every DER that counts towards it on any day, as it last did."""
         every = (value for start in self._starts for value in self.members(resource, start))
         return list({value.der.id: value for value in every}.values())
+
+    def efficiency_note(self, resource: CapacityResource) -> str:
+        """Why its energy efficiency backs none of its commitment. Empty if it does, or there is none."""
+        values = (*self.members_in_year(resource), *self.planned_values(resource))
+        return efficiency_note(self.rules) if any(value.der.is_efficiency for value in values) else ""
 
     def planned_values(self, resource: CapacityResource) -> list[DerCapacityValue]:
         return [

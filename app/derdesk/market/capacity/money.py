@@ -94,10 +94,13 @@ def daily_charges(
     ledger: CapacityLedger, resource: CapacityResource, item: CapacityItem, have_kw: Iterable[float]
 ) -> Iterator[SellerCharge]:
     """The charge for each day of the year on which the commitment exceeds what was registered, or proven."""
+    why: str | None = None
     for day, owed_kw, kw in zip(ledger.days, ledger.committed_kw_by_day(resource), have_kw, strict=True):
         if (short_kw := round(owed_kw - kw, 6)) > TOLERANCE_KW:
             rate = charges.penalty_rate(ledger.revenue_rate(resource, day), ledger.rules)
             basis = f"{resource.name}: {short_kw:,.1f} kW short at ${rate:,.2f}/MW-day"
+            why = ledger.efficiency_note(resource) if why is None else why
+            basis += f". {why}" if why else ""
             yield SellerCharge(at_ept(day), item, priced(short_kw, rate), basis, resource)
 
 

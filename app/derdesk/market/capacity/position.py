@@ -94,6 +94,8 @@ def _deficiency_finding(
 ) -> CapacityFinding:
     days = counted(sum(map(bool, short_kw)), "day")
     said = f"Up to {max(short_kw):,.1f} kW short of its commitment on {days}: a charge of {dollars(charge)}."
+    if why := ledger.efficiency_note(resource):
+        said += f" {why}."
     if ledger.planned_values(resource):
         return CapacityFinding(
             "deficiency", Severity.WARNING, f"{said} Planned DERs count only once they are in the portfolio."
@@ -244,7 +246,7 @@ def offer_problem(ledger: CapacityLedger, resource: CapacityResource) -> str:
     if offer is None:
         return ""
     if aggregate and AuctionStep.MODELLED in aggregate.steps:
-        return f"PJM has modelled it as a part of {aggregate.name}, so it cannot be offered on its own."
+        return f"PJM has modeled it as a part of {aggregate.name}, so it cannot be offered on its own."
     if resource.is_aggregate and (offer.summer_kw or offer.winter_kw):
         return "A commercial aggregate offers only for the whole year."
     if offer.summer_kw and offer.winter_kw:

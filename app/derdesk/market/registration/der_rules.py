@@ -1,8 +1,10 @@
 """The rules that each DER must meet by itself."""
 
+from datetime import date
 from math import fsum
 
 from derdesk.market.alerts import Severity
+from derdesk.market.clock import DeliveryYear
 from derdesk.market.labels import market_labels
 from derdesk.market.parties import edc_key
 from derdesk.market.portfolio import (
@@ -13,7 +15,6 @@ from derdesk.market.portfolio import (
     Market,
     ResourceType,
     RetailProgram,
-    Technology,
     may_share_site,
 )
 from derdesk.market.registration.context import RegistrationContext
@@ -147,10 +148,17 @@ def check_retail_double_count(aggregation: Aggregation, context: RegistrationCon
     )
 
 
-def check_market_eligibility(aggregation: Aggregation, _: RegistrationContext) -> Findings:
+def check_market_eligibility(aggregation: Aggregation, context: RegistrationContext) -> Findings:
+    efficient = [der for der in aggregation.ders if der.is_efficiency and der.markets == {Market.CAPACITY}]
+    if efficient:
+        first_day = max(context.today, min(der.start_date or date.min for der in efficient))
+        year = DeliveryYear.of(first_day)
+        if context.rules.book.on(year.first_day).number("capacity.efficiency_credit") <= 0:
+            problem = f"energy efficiency earns no capacity in {year}."
+            cure = "Count on no revenue from it."
+            yield from der_warnings("reserve-eligibility", efficient, "markets", problem, cure)
     for der in aggregation.ders:
-        is_efficiency = der.resource_type is ResourceType.EE or der.technology is Technology.EFFICIENCY
-        if is_efficiency and der.markets - {Market.CAPACITY}:
+        if der.is_efficiency and der.markets - {Market.CAPACITY}:
             problem = "energy efficiency can sell only capacity."
             yield der_error("reserve-eligibility", der, "markets", problem, "Take the other markets out.")
         elif Market.NSR in der.markets:
