@@ -28,6 +28,7 @@ class PriceWatch:
     """An aggregation's latest real-time LMP, and the price of the next MW that PJM could dispatch.
 
     `is_near` holds while any fresh price is near the offer, so that one low interval does not end it.
+    If the latest is not near, `peak_lmp` and `peak_start` give the price that is.
     """
 
     aggregation: str
@@ -36,11 +37,16 @@ class PriceWatch:
     is_stale: bool
     offer_price: Decimal | None
     is_near: bool
+    peak_lmp: Decimal | None = None
+    peak_start: datetime | None = None
 
     @property
     def text(self) -> str:
         offer = f" Its next MW are offered at {dollars(self.offer_price)}." if self.offer_price else ""
         price = f"the real-time price {'was' if self.is_stale else 'is'} {dollars(self.lmp)}/MWh"
+        if self.peak_lmp is not None and self.peak_start:
+            peak = f"{dollars(self.peak_lmp)}/MWh ({show_time(self.peak_start)})"
+            price = f"the real-time price reached {peak}, and is now {dollars(self.lmp)}"
         return f"{self.aggregation}: {price} ({show_time(self.start)}).{offer}"
 
 
@@ -64,15 +70,19 @@ def _watch_prices(desk: Desk, now: datetime) -> dict[int, PriceWatch]:
         }
         if prices:
             (start, lmp), offered = prices[max(prices)], _next_offer_price(desk, each, now)
-            fresh = [price for end, (_, price) in prices.items() if end >= fresh_from]
+            fresh = [(price, began) for end, (began, price) in prices.items() if end >= fresh_from]
             near = offered and offered * rules.decimal("prices.alarm_percent") / 100
+            is_near = bool(near and fresh and max(fresh)[0] >= near)
+            peak = max(fresh) if is_near and near and lmp < near else (None, None)
             found[each.id] = PriceWatch(
                 aggregation=each.name,
                 lmp=lmp,
                 start=start,
                 is_stale=not fresh,
                 offer_price=offered,
-                is_near=bool(near and fresh and max(fresh) >= near),
+                is_near=is_near,
+                peak_lmp=peak[0],
+                peak_start=peak[1],
             )
     return found
 
