@@ -8,6 +8,7 @@ import pytest
 
 from derdesk.base.errors import InputError
 from derdesk.desk.alarms import acknowledge_alarms, open_alarms, raise_alarm
+from derdesk.desk.capacity.emergencies import save_emergency
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.manual_entry import cancel_event, change_event, entry_of
 from derdesk.desk.live.board import read_board
@@ -20,17 +21,20 @@ from derdesk.desk.notices.settings import notice_settings, set_enabled
 from derdesk.desk.notices.shift import report_alive, set_monitor, set_on_call
 from derdesk.desk.notices.templates import NoticeTemplate, save_template
 from derdesk.desk.offers.builder import build_offers
-from derdesk.desk.portfolio.edits import save_record
-from derdesk.desk.queries.portfolio import find_der
+from derdesk.desk.portfolio.edits import edit_ders, save_record
+from derdesk.desk.queries.portfolio import find_der, portfolio
 from derdesk.desk.queries.responses import site_responses
 from derdesk.desk.safety.restore import restore_backup
 from derdesk.market.alerts import Alarm
+from derdesk.market.capacity.emergencies import Emergency
+from derdesk.market.events import EventKind
 from derdesk.market.notices import Answer, NoticeKind
 from derdesk.market.parties import Contact
 from derdesk.messaging.errors import DeliveryError
 from derdesk.practice.history.notices import seed
 from derdesk.store.backups import save_copy
 from derdesk.store.sqlite import file_connection
+from tests.support.capacity import commit_aggregations
 from tests.support.notices import call_event
 
 
@@ -221,6 +225,32 @@ def test_an_order_that_outlasts_an_event_gives_no_all_clear_until_it_ends(desk, 
     assert subjects(run(1)) == asked(100, 20, 0)
     assert subjects(run(30)) == asked(100, 20, 0)
     assert subjects(run(29)) == {f"p{n}": f"All clear: Site {n}" for n in (1, 2, 3)}
+
+
+def test_an_emergency_that_ends_inside_an_order_gives_no_all_clear(desk, run):
+    edit_ders(desk, [der.id for der in portfolio(desk).ders], {"plc_kw": 500.0})
+    commit_aggregations(desk, "Cap", ["North"], 150)
+    give_order(desk, "North", 120, 60)
+    run()
+    start = desk.now() + timedelta(minutes=5)
+    save_emergency(desk, Emergency(start=start, end=start + timedelta(minutes=20)))
+    assert {*run(5)} == {"p1", "p2", "p3"}
+    assert [subject.partition(": ")[2] for subject in subjects(run(20)).values()] == [
+        subject.partition(": ")[2] for subject in asked(100, 20, 0).values()
+    ]
+    assert run(1) == {}
+    assert subjects(run(34)) == {f"p{n}": f"All clear: Site {n}" for n in (1, 2, 3)}
+
+
+def test_an_event_that_ends_inside_another_repeats_the_one_that_stands(desk, run):
+    longer = call_event(desk, 150, kind=EventKind.DISPATCH)
+    change_event(desk, longer.id, replace(entry_of(longer), end=longer.end + timedelta(minutes=30)))
+    run()
+    call_event(desk, 250, in_minutes=1)
+    run(1)
+    assert subjects(run(30))["p2"] == "Change at Site 2: Reduce your load by 50 kW."
+    assert run(1) == {}
+    assert subjects(run(28)) == {f"p{n}": f"All clear: Site {n}" for n in (1, 2, 3)}
 
 
 def test_a_der_that_the_offer_left_out_for_want_of_a_cost_is_still_asked_last(desk, run):

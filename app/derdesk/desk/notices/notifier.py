@@ -156,19 +156,41 @@ def _queue_all_clear(desk: Desk, event_id: int, enabled: Sequence[int], others: 
         desk.touch("notices")
     if not history or history[-1].call.aggregation_id not in enabled or _is_long_over(history[-1].call, now):
         return 0
-    # Where an order follows another call, or a call an order, an all-clear would undo the newer notice.
-    last, writer = history[-1], NoticeWriter(desk)
-    called_again = {
-        (notice.call.site_id, _recipient_of(notice).key)
-        for event in others
-        if event.aggregation_id == last.call.aggregation_id and event.measured_from <= now
-        if event.source is OWN_ORDER or last.call.event_name == _ORDER_NAME
-        for notice in notices.of_event(desk.db, event.id)
-        if notice.id > last.id
-    }
-    told = notices.of_event(desk.db, event_id)
-    left = [each for each in told if (each.call.site_id, _recipient_of(each).key) not in called_again]
-    return writer.queue(_write_all_clear(writer, left))
+    writer = NoticeWriter(desk)
+    return writer.queue(_write_ending(desk, writer, notices.of_event(desk.db, event_id), others))
+
+
+def _write_ending(
+    desk: Desk, writer: NoticeWriter, history: Sequence[SiteNotice], others: Sequence[Event]
+) -> Iterator[SiteNotice]:
+    """The all-clear, but not to someone whom another event or order still calls on.
+
+    If the ended call was the last that they heard, they are told again what still stands.
+    """
+    standing: dict[tuple[int, str], list[SiteNotice]] = {}
+    for event in others:
+        if event.measured_from <= desk.now():
+            answers = latest_answers(desk, event.id)
+            for key, own in _by_person(notices.of_event(desk.db, event.id)).items():
+                has_declined = key[0] in answers and answers[key[0]].answer is Answer.DECLINED
+                is_newest = key not in standing or own[-1].id > standing[key][-1].id
+                if own[-1].kind is not NoticeKind.ALL_CLEAR and is_newest and not has_declined:
+                    standing[key] = own
+    for key, ended in _by_person(history).items():
+        if key not in standing:
+            yield from _write_all_clear(writer, ended)
+        elif (last := standing[key][-1]).id < ended[-1].id:
+            yield writer.write(
+                last.call, NoticeKind.CHANGE, _recipient_of(last), last.step, len(standing[key])
+            )
+
+
+def _by_person(history: Sequence[SiteNotice]) -> dict[tuple[int, str], list[SiteNotice]]:
+    """By site id and recipient."""
+    found = defaultdict(list)
+    for notice in history:
+        found[notice.call.site_id, _recipient_of(notice).key].append(notice)
+    return found
 
 
 def _is_long_over(call: SiteCall, now: datetime) -> bool:
@@ -178,10 +200,7 @@ def _is_long_over(call: SiteCall, now: datetime) -> bool:
 
 def _write_all_clear(writer: NoticeWriter, history: Sequence[SiteNotice]) -> Iterator[SiteNotice]:
     """To each person who may have been called on, and has not had one since."""
-    by_person: dict[tuple[int, str], list[SiteNotice]] = defaultdict(list)
-    for notice in history:
-        by_person[notice.call.site_id, _recipient_of(notice).key].append(notice)
-    for own in by_person.values():
+    for own in _by_person(history).values():
         last, never_went = own[-1], (MailState.FAILED, MailState.EXPIRED)
         if last.kind is not NoticeKind.ALL_CLEAR and any(each.mail.state not in never_went for each in own):
             yield writer.write(last.call, NoticeKind.ALL_CLEAR, _recipient_of(last), last.step, len(own))
