@@ -13,6 +13,7 @@ from derdesk.cli.invocation import UsageError, emit, new_app, open_desk, pick_at
 from derdesk.cli.options import only_given, parse_decimal
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.desk.settlement import customer_statements, payments, payout_terms
+from derdesk.desk.settlement.customer_merge import describe_merge, merge_customers
 from derdesk.desk.settlement.margins import MarginGrouping, sum_margins
 from derdesk.desk.settlement.payouts import choose_statements, load_payouts
 from derdesk.market.settlement.lines import StatementProduct
@@ -122,6 +123,17 @@ def terms(
     ]
     headers = ["From", "Site", "Pays", "Penalties", "Paid", "Minimum $"]
     emit({"terms": found}, table(headers, rows, empty="Paid monthly at the revenue share, penalties too."))
+
+
+@app.command()
+def merge(
+    name: Name, into: Annotated[str, typer.Option(metavar="NAME", help="The customer to keep.")]
+) -> None:
+    """Give a customer's sites and contacts to another, and remove it. Closed months do not change."""
+    with open_desk() as desk:
+        duplicate, kept = map(portfolio(desk).customer, (name, into))
+        start = merge_customers(desk, duplicate.id, kept.id)
+    emit({"merged": duplicate.name, "into": kept.name, "from": start}, describe_merge(duplicate, kept, start))
 
 
 @app.command()

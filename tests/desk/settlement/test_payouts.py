@@ -221,3 +221,31 @@ def test_a_restore_keeps_the_payments_made_since(earning, tmp_path):
             (210, 0),
             (75, 0),
         ]
+
+
+@pytest.mark.parametrize("is_paid", [False, True])
+def test_merging_two_customers_leaves_closed_months_alone(earning, cli, tmp_path, is_paid):
+    commit_aggregations(earning, "East", ["Mix"], 1000, price="300")
+    cli("customer", "terms", "Birch", "--from", "2026-01", "--site", "B", "--rate", "capacity=4")
+    close_month(earning, JUNE, accept_gaps=True)
+    if is_paid:
+        pay(earning, JUNE, tmp_path / "june.csv")
+    june, july = (figures(cli, "share", "unpaid", month=month) for month in ("2026-06", "2026-07"))
+    assert cli("customer", "merge", "birch", "--into", "Acme", "--json").json["from"] == "2026-07-01"
+    assert figures(cli, "share", "unpaid") == june
+    after = figures(cli, "share", month="2026-07")
+    assert after["Acme"][0] == pytest.approx(july["Acme"][0] + july["Birch"][0]) and july["Birch"][0]
+    assert after.get("Birch", (0,)) == (0,)
+
+
+def test_a_merge_is_refused_where_it_would_change_terms_or_strand_a_balance(earning, cli):
+    merge = ("customer", "merge", "Birch", "--into")
+    assert "two different" in cli(*merge, "Birch").err
+    cli("customer", "terms", "Birch", "--from", "2026-06", "--minimum", "100")
+    assert "different terms in June 2026" in cli(*merge, "Acme").err
+    cli("customer", "terms", "Acme", "--from", "2026-06", "--minimum", "100")
+    close_month(earning, JUNE, accept_gaps=True)
+    assert "$75.00 carried forward" in cli(*merge, "Acme").err
+    reopen_month(earning, JUNE, "To merge")
+    assert cli(*merge, "Acme").code == 0
+    assert figures(cli, "payout") == {"Acme": (285,)}

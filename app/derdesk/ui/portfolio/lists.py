@@ -6,6 +6,7 @@ from typing import Any
 
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
+from derdesk.base.errors import InputError
 from derdesk.base.wording import listed
 from derdesk.desk.portfolio import edits, history
 from derdesk.desk.queries.portfolio import portfolio
@@ -30,7 +31,8 @@ from derdesk.ui.portfolio.bulk_dialogs import remove_ders
 from derdesk.ui.portfolio.controls import EffectiveField
 from derdesk.ui.portfolio.editor import open_editor
 from derdesk.ui.widgets.basics import button, column, disable_because, fill, label
-from derdesk.ui.widgets.forms import FormDialog
+from derdesk.ui.widgets.fields import ChoiceField
+from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.messages import Dialog, confirm
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
@@ -147,6 +149,8 @@ class CustomersDialog(RecordsDialog):
             empty="The customer's own contacts are told after each site's.",
             beside=True,
         )
+        self._merge = button("Merge…", self._open_merge)
+        self.table.tools.addWidget(self._merge)
         fill(self.body, self._sites, (self.contacts, 2))
         self.table.selection_changed.connect(self._show_selected)
         self.resize(1000, 600)
@@ -167,6 +171,31 @@ class CustomersDialog(RecordsDialog):
         self._sites.setText(about if customer else "Select a customer to see its sites and contacts.")
         self.contacts.show_records(portfolio, portfolio.customer_contacts(customer.id) if customer else [])
         self._console.allow(self.contacts.add, "" if customer else "Select a customer first.")
+        can_merge = customer and len(portfolio.customers) > 1
+        self._console.allow(self._merge, "" if can_merge else "Select one of two or more customers first.")
+
+    def _open_merge(self) -> None:
+        console, duplicate = self._console, self.table.selected()[0]
+        others = {each.id: each for each in self._portfolio.customers if each.id != duplicate.id}
+
+        def merge(values: Values) -> str:
+            # Imported here: settlement is slow to load, and this screen needs it for nothing else.
+            from derdesk.desk.settlement.customer_merge import describe_merge, merge_customers
+
+            if values["into"] is None:
+                raise InputError("Choose the customer to keep.", field="into")
+            start = merge_customers(console.desk, duplicate.id, values["into"])
+            return describe_merge(duplicate, others[values["into"]], start)
+
+        intro = (
+            f"{duplicate.name} is removed. Its sites and contacts go to the customer that you keep, and are "
+            "paid on that customer's terms. Closed months do not change. Undo brings it back."
+        )
+        dialog = FormDialog(console, f"Merge {duplicate.name}", "Merge", merge, console.notify, intro=intro)
+        options: dict[int | None, str] = {None: "Choose…"}
+        options.update((key, each.name) for key, each in others.items())
+        dialog.form.add("into", "Customer to keep", ChoiceField(options))
+        dialog.open()
 
 
 def open_edcs(console: Console) -> None:
