@@ -152,7 +152,10 @@ def test_a_lost_reply_creates_nothing_twice(hub, rig, path):
 
 
 def test_a_refusal_is_told_in_dr_hubs_words(hub, desk):
-    change_aggregation(desk, NAME, lse="")
+    send_to_drhub(desk, flex(desk).id)
+    [theirs] = hub.every("registration")
+    theirs.find("summaryInfo/LSE/name").text = ""
+    hub.save("registration", theirs)
     refused = send_to_drhub(desk, flex(desk).id, submit=True)[-1]
     assert (refused.state, stage(desk)) == (MessageState.REFUSED, ReviewStage.DRAFT)
     assert "needs an LSE" in refused.detail

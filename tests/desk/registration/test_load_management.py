@@ -15,13 +15,14 @@ from derdesk.desk.portfolio.edits import save_record
 from derdesk.desk.portfolio.year_figures import set_year_figures
 from derdesk.desk.queries.findings import check_registration
 from derdesk.desk.queries.nominations import nomination_for_year, nominations_on
-from derdesk.desk.queries.portfolio import aggregation
+from derdesk.desk.queries.portfolio import aggregation, portfolio
 from derdesk.desk.queries.sellable import sellable
 from derdesk.desk.registration.hub.download import download_from_drhub, refresh_pending_registrations
 from derdesk.desk.registration.hub.submission import plan_send, send_to_drhub
 from derdesk.desk.registration.proposals import accept_proposal, propose_aggregations
-from derdesk.market.clock import DeliveryYear
+from derdesk.market.clock import DeliveryYear, parse_instant
 from derdesk.market.portfolio import Aggregation, Der, MeasurementMethod, ParticipationModel
+from derdesk.pjm.drhub.registration.layout import LOCATION_PATHS
 from derdesk.sandbox.drhub.registry import HubRegistry
 from derdesk.store import outbox as stored
 from tests.support.files import assert_valid
@@ -165,7 +166,8 @@ def test_a_gap_is_not_sent_and_the_sandbox_wants_a_reason(rig):
     with pytest.raises(InputError, match="no winter FSL in 2027/28: Site 7001"):
         send_to_drhub(rig.desk, made.id)
     change(rig.desk, "Site 7001", winter_fsl_kw=400.0)
-    assert "needs a reason" in send_to_drhub(rig.desk, made.id, submit=True)[-1].detail
+    with pytest.raises(InputError, match="refuses a submission without a reason for a lead time"):
+        send_to_drhub(rig.desk, made.id, submit=True)
 
 
 def test_a_rolled_registration_is_a_new_one_at_the_same_location(rig):
@@ -190,3 +192,23 @@ def test_an_unassigned_der_does_not_describe_the_location(desk):
     save_record(desk, replace(made.ders[0], id=0, aggregation_id=None, name="Roof", max_offer_kw=5.0))
     location = plan_send(desk, made.id).changes[0].item.ours
     assert (location["name"], location["max_offer_kw"]) == ("Site 7001", "500")
+
+
+def test_a_location_sent_in_spring_has_the_coming_years_figures(rig):
+    desk = rig.desk
+    made = enroll(desk, plc_kw=None, winter_peak_load_kw=None, **TERM)
+    site_id = made.ders[0].site_id
+    set_year_figures(desk, NEXT, {site_id: {"plc_kw": 1000.0, "winter_peak_load_kw": 900.0}}, "Figures")
+    outbox.require_accepted(send_to_drhub(desk, made.id))
+    hub = HubRegistry(rig.world)
+    [location] = hub.every("location")
+    plc = location.find(LOCATION_PATHS["plc_kw"])
+    assert (float(plc.text), float(location.findtext(LOCATION_PATHS["winter_peak_load_kw"]))) == (1000, 900)
+    plc.text = "1100"
+    hub.save("location", location)
+    assert download_from_drhub(desk).conflicts == 0
+    held = portfolio(desk)
+    assert (held.site(site_id).plc_kw, held.site_year(site_id, 2027).plc_kw) == (None, 1100)
+    outbox.require_accepted(send_to_drhub(desk, made.id))
+    desk.clock.set(parse_instant("2027-06-02T09:00"))
+    assert plan_send(desk, made.id).changes == []

@@ -135,8 +135,7 @@ def list_(
     with open_desk() as desk:
         held = portfolio.portfolio(desk, optional_day(day))
         ders = held.aggregation(name).ders if name else held.unassigned if unassigned else held.ders
-        if words := search.casefold().split():
-            ders = [der for der in ders if all(word in held.search_texts[der.id] for word in words)]
+        ders = held.search(ders, search)
         records = der_rows(held, ders) if invocation.options.as_json else []
     rows = (
         (

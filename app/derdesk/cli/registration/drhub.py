@@ -47,7 +47,7 @@ def compare(name: AggregationName) -> None:
 
     with open_desk() as desk:
         plan = plan_send(desk, portfolio.aggregation(desk, name).id)
-    warn(*filter(None, [plan.obstacle]))
+    warn(*filter(None, [plan.obstacle, plan.submit_obstacle]))
     changes = [
         {
             "kind": each.item.kind,
@@ -76,7 +76,7 @@ def _send(name: str, *, submit: bool, comment: str = "", accept_warnings: bool =
         if (
             submit
             and plan.findings
-            and not accept_warnings
+            and not (accept_warnings or plan.submit_obstacle)
             and not any(each.is_error for each in plan.findings)
         ):
             warn(*(each.message for each in plan.findings))

@@ -1,12 +1,14 @@
 """The portfolio as a tree: capacity resource, aggregation, DER."""
 
+from collections import Counter, defaultdict
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
+from operator import attrgetter
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.capacity import capacity_ledger, current_year, years_with_resources
-from derdesk.desk.queries.portfolio import aggregations
-from derdesk.market.portfolio import Aggregation
+from derdesk.desk.queries.portfolio import aggregations, portfolio
+from derdesk.market.portfolio import Aggregation, Der
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,29 @@ class ResourceBranch:
 
     capacity_resource: str
     aggregations: list[Aggregation]
+
+
+def repeated_ders(desk: Desk, day: date | None = None) -> set[int]:
+    """The ids of rows that are another row's DER in another term, as after a roll forward.
+
+    The row that stands for the DER is the one in its term on `day`, else the next to start, else the last.
+    """
+    ders, on = portfolio(desk, day).ders, day or desk.today()
+    identity = attrgetter("site_id", "name")
+    counts, twins = Counter(map(identity, ders)), defaultdict(list)
+    for der in ders if len(counts) < len(ders) else ():
+        twins[identity(der)].append(der)
+
+    def distance(der: Der) -> tuple[bool, timedelta]:
+        if der.end_date and der.end_date < on:
+            return True, on - der.end_date
+        return False, max(der.start_date or on, on) - on
+
+    repeated: set[int] = set()
+    for rows in twins.values():
+        nearest = min(rows, key=distance)
+        repeated.update(der.id for der in rows if not der.term_overlaps(nearest))
+    return repeated
 
 
 def portfolio_tree(desk: Desk, day: date | None = None) -> list[ResourceBranch]:

@@ -7,11 +7,13 @@ from datetime import date, datetime, timedelta
 
 from derdesk.desk.cache import cached_until_changed
 from derdesk.desk.desk import Desk
+from derdesk.desk.queries.portfolio import portfolio
 from derdesk.desk.queries.sellable import sellable_spans
 from derdesk.market.capacity.emergencies import EmergencyFootprint
 from derdesk.market.capacity.ledger import AggregationCommitment, CapacityLedger
 from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.clock import DAY, DeliveryYear, at_ept, days_between, operating_day
+from derdesk.market.portfolio import Market
 from derdesk.store.capacity import emergencies, resources, tests
 
 
@@ -38,6 +40,24 @@ def years_with_resources(desk: Desk) -> list[DeliveryYear]:
 
 def current_year(desk: Desk) -> DeliveryYear:
     return DeliveryYear.of(desk.today())
+
+
+def year_to_show(desk: Desk) -> DeliveryYear:
+    """This delivery year, unless only the next has any capacity or, failing that, any DER."""
+    now, years, groups = current_year(desk), years_with_resources(desk), portfolio(desk).aggregations
+
+    def contents(year: DeliveryYear) -> tuple[bool, bool]:
+        first, last = year.first_day, year.last_day
+        selling = {
+            group.is_load_management or Market.CAPACITY in der.markets
+            for group in groups
+            for der in group.ders
+            if (der.start_date or first) <= last and (der.end_date or last) >= first
+        }
+        return year in years or any(selling), bool(selling)
+
+    coming = DeliveryYear(now.first_year + 1)
+    return coming if now not in years and contents(coming) > contents(now) else now
 
 
 def commitments_on(desk: Desk, day: date) -> dict[int, AggregationCommitment]:

@@ -1,13 +1,14 @@
 """The whole portfolio as it holds on one day."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cache, cached_property
 from typing import Any
 
 from derdesk.base.errors import InputError, NotFoundError
+from derdesk.base.search import find_matches
 from derdesk.market.labels import label, market_labels
 from derdesk.market.parties import Company, Contact, Contract, Customer, Dispatcher, Edc, edc_key, name_key
 from derdesk.market.portfolio import Aggregation, Der, Market, ResourceType, Technology
@@ -132,6 +133,12 @@ class Portfolio:
             ).casefold()
             for der in self.ders
         }
+
+    def search(self, ders: Sequence[Der], typed: str) -> list[Der]:
+        """Those of `ders` that the Portfolio screen's filter would keep."""
+        if not typed.strip():
+            return list(ders)
+        return [ders[place] for place in find_matches([self.search_texts[der.id] for der in ders], typed)]
 
     @cached_property
     def ders_by_account(self) -> dict[str, list[Der]]:

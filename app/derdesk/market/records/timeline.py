@@ -111,7 +111,8 @@ class PortfolioTimeline:
                 elif kind is SITE or kind in SITE_PARTS:
                     ders = before.ders_at(record_id if kind is SITE else old.site_id)
                 for der in ders:
-                    if differs or der != after.records[DER.table][der.id]:
+                    later = after.records[DER.table][der.id]
+                    if differs or (_has_new_figure(der, later, start) if kind is SITE_YEAR else der != later):
                         found.setdefault(der.id, start)
         return found
 
@@ -214,6 +215,13 @@ class PortfolioTimeline:
             if values:
                 records[record_id] = copy_record(base[record_id], values)
         return records, frozenset(gone)
+
+
+def _has_new_figure(before: Der, after: Der, day: date) -> bool:
+    """Whether one year's figure replaces another within its term. One that only begins or ends is no news."""
+    pairs = zip(_yearly_figures(before), _yearly_figures(after), strict=True)
+    is_replaced = any(None not in (old, new) and old != new for old, new in pairs)
+    return is_replaced and before.in_term(day - _DAY) and after.in_term(day)
 
 
 def _stale_sites(held: Portfolio, stale: Mapping[str, set[int]]) -> set[int]:

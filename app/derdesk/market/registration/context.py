@@ -88,8 +88,7 @@ class RegistrationContext:
     @property
     def candidates(self) -> list[Der]:
         """The DERs that a proposal may group."""
-        held, wanted = self.portfolio, " ".join(self.matching.casefold().split())
-        return [der for der in held.unassigned if not wanted or wanted in held.search_texts[der.id]]
+        return self.portfolio.search(self.portfolio.unassigned, self.matching)
 
     @property
     def today(self) -> date:

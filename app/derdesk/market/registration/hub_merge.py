@@ -3,11 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 from derdesk.market.parties import edc_key
 from derdesk.market.portfolio import Aggregation, Der, ParticipationModel
-from derdesk.market.records.parsing import check_dates
+from derdesk.market.records.der_fields import DER
+from derdesk.market.records.parsing import check_dates, parse_value
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.records.sheet_merge import PortfolioMerge, bare_account
 from derdesk.market.registration.hub_values import (
@@ -15,16 +17,23 @@ from derdesk.market.registration.hub_values import (
     Values,
     apply_registration_values,
     apply_site_values,
+    as_location,
+    coming_figures,
     location_ders,
+    site_values,
 )
 from derdesk.market.registration.proposals import claim_unique_name, with_unique_names
 
 
 class HubWorkingCopy:
-    """A copy of the portfolio that takes in DR Hub's values. New records have negative ids."""
+    """A copy of the portfolio that takes in DR Hub's values. New records have negative ids.
 
-    def __init__(self, held: Portfolio) -> None:
-        self._held = held
+    `next_year_figures` gathers, by site id, the values taken in that belong to the next delivery year.
+    """
+
+    def __init__(self, held: Portfolio, today: date) -> None:
+        self._held, self._today = held, today
+        self.next_year_figures: dict[int, dict[str, float | None]] = {}
         self._ders = {der.id: der for der in held.ders}
         self._groups = {each.id: each for each in held.aggregations}
         self._members = defaultdict(
@@ -53,9 +62,19 @@ class HubWorkingCopy:
         return location_ders(found, lambda key: key in self._groups and self._groups[key].is_load_management)
 
     def take_site_values(self, site: Sequence[Der], location_id: int, values: Values) -> list[Der]:
-        changed = [replace(der, location_id=location_id) for der in apply_site_values(site, values)]
+        """Returns the site as its location now reads."""
+        site = [self._ders[der.id] for der in site]
+        coming = coming_figures(self._held, site, self._today)
+        taken = {name: parse_value(DER, DER.fields[name], values[name]) for name in coming if name in values}
+        if taken:
+            self.next_year_figures[site[0].site_id] = taken
+        rest = {name: text for name, text in values.items() if name not in taken}
+        changed = [replace(der, location_id=location_id) for der in apply_site_values(site, rest)]
         self._ders.update((der.id, der) for der in changed)
-        return changed
+        return [replace(der, **coming | taken) for der in changed] if coming else changed
+
+    def location_values(self, site: Sequence[Der]) -> Values:
+        return site_values(as_location(self._held, site, self._today))
 
     def add_der(self, der: Der) -> Der:
         der = replace(der, id=-len(self._ders) - 1)

@@ -7,16 +7,18 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from math import fsum
 from typing import Any
 
 from derdesk.market.load_management.nomination import terms_of
-from derdesk.market.load_management.years import registered_year
+from derdesk.market.load_management.years import registered_year, year_after
 from derdesk.market.parties import name_key
 from derdesk.market.portfolio import LEVEL_FIELDS, Aggregation, Der, Market, Technology
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.formatting import to_cell_text
 from derdesk.market.records.parsing import parse_value
+from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.records.record_types import AGGREGATION
 from derdesk.market.records.sheet_merge import bare_account
 
@@ -111,6 +113,29 @@ def location_ders(ders: Sequence[Der], is_load_management: Callable[[int | None]
         default=None,
     )
     return [der for der in ders if first and der.aggregation_id == first.aggregation_id]
+
+
+def coming_figures(held: Portfolio, site: Site, today: date) -> dict[str, Any]:
+    """The next delivery year's PLC and WPL, where the location states them in place of today's.
+
+    It does once the site is enrolled for that year, or if this year has no figure.
+    """
+    year = year_after(today)
+    own = held.site_year(site[0].site_id, year.first_year)
+    if own is None:
+        return {}
+    is_enrolled = any((der.start_date or date.min) >= year.first_day for der in held.ders_at(own.site_id))
+    return {
+        name: kw
+        for name in ("plc_kw", "winter_peak_load_kw")
+        if (kw := getattr(own, name)) is not None and (is_enrolled or getattr(site[0], name) is None)
+    }
+
+
+def as_location(held: Portfolio, site: Site, today: date) -> list[Der]:
+    """A site's DERs, with the figures that its location states."""
+    figures = coming_figures(held, site, today)
+    return [replace(der, **figures) for der in site] if figures else list(site)
 
 
 def equipment_of(site: Site) -> list[tuple[str, int, Der]]:

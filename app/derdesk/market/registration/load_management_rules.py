@@ -55,7 +55,8 @@ def check_lead_times(aggregation: Aggregation, context: RegistrationContext) -> 
         elif der.lead_time_min in longer and not der.lead_time_reason:
             unexplained.append(der)
     problem = f"a lead time over {usual} minutes needs a reason that PJM approves, and none is recorded."
-    yield from der_warnings("lead-time", unexplained, "lead_time_reason", problem, "Enter the reason.")
+    cure = "Enter the reason. DR Hub refuses a submission without one."
+    yield from der_warnings("lead-time", unexplained, "lead_time_reason", problem, cure)
 
 
 def check_load_management(aggregation: Aggregation, context: RegistrationContext) -> Findings:

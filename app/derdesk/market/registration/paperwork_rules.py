@@ -33,6 +33,7 @@ _ALWAYS_ASKED = (
     *("account", "address", "edc", "zone", "resource_type", "technology", "markets"),
     *("nameplate_kw", "max_offer_kw", "start_date", "end_date"),
 )
+_TERM = ("start_date", "end_date")
 _ASKED_OF_LOAD_MANAGEMENT = ("account", "address", "edc", "zone", "start_date", "end_date")
 _ASKED_OF_A_DERA: dict[str, Callable[[Der], bool]] = {
     "pnode": lambda _: True,
@@ -93,7 +94,11 @@ def check_missing_data(aggregation: Aggregation, _: RegistrationContext) -> Find
             empty = list(filter(conditional[name], empty))
         if empty:
             problem = f"“{DER.fields[name].label}” is empty."
-            yield from der_warnings("missing-data", empty, name, problem, "PJM asks for it: fill it in.")
+            cure = "PJM asks for it: fill it in."
+            if name in _TERM and len(empty) == len(aggregation.ders):
+                is_implied = name == "end_date" and aggregation.is_load_management
+                cure = cure if is_implied else "Fill it in. DR Hub refuses a submission without it."
+            yield from der_warnings("missing-data", empty, name, problem, cure)
     for zone in sorted({der.zone for der in aggregation.ders} - {"", *ZONES}):
         if canonical_zone(zone) not in ZONES:
             there = [der for der in aggregation.ders if der.zone == zone]

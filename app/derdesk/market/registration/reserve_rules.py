@@ -26,7 +26,11 @@ def check_reserve_setup(aggregation: Aggregation, context: RegistrationContext) 
     if aggregation.flexible is None:
         problem = "Flexible or inflexible has not been chosen."
         yield aggregation_finding(
-            _RULE, WARNING, "flexible", problem, "Choose. Flexible clears every 5 minutes."
+            _RULE,
+            WARNING,
+            "flexible",
+            problem,
+            "DR Hub refuses a submission until you choose. Flexible clears every 5 minutes.",
         )
     elif aggregation.flexible and aggregation.scada_test_date is None:
         problem = "Flexible reserves need a tested SCADA link, and no test is recorded."
@@ -52,7 +56,13 @@ def check_secr_setup(aggregation: Aggregation, _: RegistrationContext) -> Findin
         yield aggregation_finding(_RULE, WARNING, "qualification_date", problem, cure)
     if not aggregation.lse and not aggregation.residential:
         problem = "SECR needs an LSE unless the registration is residential, and none is named."
-        yield aggregation_finding(_RULE, WARNING, "lse", problem, "Enter the retail supplier.")
+        yield aggregation_finding(
+            _RULE,
+            WARNING,
+            "lse",
+            problem,
+            "Enter the retail supplier. DR Hub refuses a submission without it.",
+        )
     if aggregation.dispatch_group:
         problem = f"It is in the dispatch group {aggregation.dispatch_group}, which SECR does not allow."
         yield aggregation_finding(

@@ -4,7 +4,7 @@ from PySide6.QtWidgets import QTabWidget
 
 from derdesk.base.wording import listed
 from derdesk.desk.capacity.accreditation import missing_figures
-from derdesk.desk.queries.capacity import capacity_ledger, current_year, years_with_resources
+from derdesk.desk.queries.capacity import capacity_ledger, current_year, year_to_show, years_with_resources
 from derdesk.market.alerts import LinkTarget
 from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.clock import DeliveryYear
@@ -65,7 +65,12 @@ class CapacityScreen(Screen):
         for page in self._pages.values():
             page.setEnabled(False)  # until it has a book
         self.tabs.currentChanged.connect(self.reload)
-        self.year.edited.connect(self.reload)
+        self._has_year = False  # until the first load, a link or the user chooses one
+        self.year.edited.connect(self._choose_year)
+
+    def _choose_year(self) -> None:
+        self._has_year = True
+        self.reload()
 
     def _year(self) -> DeliveryYear:
         return self.year.value() or current_year(self.desk)
@@ -77,15 +82,18 @@ class CapacityScreen(Screen):
         )
 
     def reload(self) -> None:
-        year = self._year()
+        year = self._year() if self._has_year else None
 
         def load() -> tuple[CapacityLedger, list[Rule], list[DeliveryYear]]:
-            ledger = capacity_ledger(self.desk, year)
+            ledger = capacity_ledger(self.desk, year or year_to_show(self.desk))
             return ledger, missing_figures(ledger), years_with_resources(self.desk)
 
         self.console.fetch(self, load, lambda found: self._show(*found))
 
     def _show(self, ledger: CapacityLedger, missing: list[Rule], years: list[DeliveryYear]) -> None:
+        if not self._has_year:
+            self._has_year = True
+            self.year.set_value(ledger.year)
         if ledger.year != self._year():
             return
         self._missing = missing
@@ -105,7 +113,7 @@ class CapacityScreen(Screen):
         page = self._pages.get(str(target.get("tab")), self._pages[usual])
         page.target = target
         if "year" in target:
-            year = DeliveryYear(target["year"])
+            year, self._has_year = DeliveryYear(target["year"]), True
             self._offer_years([year])
             self.year.set_value(year)
         self.tabs.setCurrentWidget(page)

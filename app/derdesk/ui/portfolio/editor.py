@@ -17,15 +17,16 @@ from derdesk.desk.portfolio.history import overtaken_note
 from derdesk.desk.queries.findings import check_draft, check_registration
 from derdesk.desk.queries.pnodes import pnodes
 from derdesk.desk.queries.portfolio import portfolio
+from derdesk.market.load_management.years import year_after
 from derdesk.market.parties import Company, Contract, Edc
 from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Aggregation, Der
-from derdesk.market.records.der_fields import DER
+from derdesk.market.records.der_fields import DER, YEARLY_FIELDS
 from derdesk.market.records.fields import RecordField
 from derdesk.market.records.links import format_linked_value
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.records.record_types import Record, type_of
-from derdesk.market.registration.findings import RegistrationFinding
+from derdesk.market.registration.findings import RegistrationFinding, format_kw
 from derdesk.market.sites import Meter, Site, SiteYear
 from derdesk.ui.console import Console, describe_error
 from derdesk.ui.portfolio.controls import EffectiveField, delivery_years, make_control
@@ -136,13 +137,24 @@ class RecordEditor(Dialog):
             if not self._forms and field is fields[0 if "name" not in self._kind.fields else 1]:
                 self._add_link(form)
             control = make_control(self._kind, field, portfolio, nodes, self._console.desk.today())
-            form.add(field.name, field.heading, control)
+            form.add(field.name, field.heading, control, note=self._next_year_note(field))
         for name, control in form.fields.items():
             control.set_value(getattr(self._record, name))
             self._forms[name], self._pages[name] = form, page
         form.edited.connect(self._pause.start)
         self.tabs.addTab(page, escape_ampersands(heading))
         page.setAccessibleName(heading)
+
+    def _next_year_note(self, field: RecordField) -> str:
+        """The form holds this delivery year's figures, and a site may have only the next one's."""
+        record, year = self._record, year_after(self._console.desk.today())
+        if field.name not in YEARLY_FIELDS or not isinstance(record, Der | Site):
+            return ""
+        site_id = record.site_id if isinstance(record, Der) else record.id
+        kw = getattr(self._portfolio.site_year(site_id, year.first_year), field.name, None)
+        if kw in (None, getattr(record, field.name)):
+            return ""
+        return f"For {year} it is {format_kw(kw)}. Change that under the site's Delivery years."
 
     def _add_link(self, form: Form) -> None:
         """The drop-down for the record that this one belongs to, if it has a choice."""

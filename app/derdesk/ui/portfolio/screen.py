@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QStackedWidget
 
 from derdesk.base.wording import counted
 from derdesk.desk.portfolio.history import coming_changes
-from derdesk.desk.portfolio.tree import ResourceBranch, portfolio_tree
+from derdesk.desk.portfolio.tree import ResourceBranch, portfolio_tree, repeated_ders
 from derdesk.desk.queries.findings import errors_by_der
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.alerts import Link, LinkTarget
@@ -63,6 +63,7 @@ class PortfolioScreen(Screen):
         self._errors: Mapping[int, RegistrationFinding] = {}
         self._target: LinkTarget = {}
         self._coming: Mapping[int, date] = {}
+        self._repeated: set[int] = set()
         self._day: date | None = None  # None follows today
         self._fill_toolbar()
         self.tree = PortfolioTree()
@@ -175,6 +176,7 @@ class PortfolioScreen(Screen):
             )
         )
         table.selection_changed.connect(self._enable)
+        table.filter.textChanged.connect(self._enable)
         return table
 
     def _columns(self) -> list[Column[Der]]:
@@ -214,13 +216,18 @@ class PortfolioScreen(Screen):
         self._today.setVisible(day is not None)
         self.console.fetch(
             self,
-            lambda: (portfolio(desk, day), portfolio_tree(desk, day), coming_changes(desk, day)),
+            lambda: (
+                portfolio(desk, day),
+                portfolio_tree(desk, day),
+                coming_changes(desk, day),
+                repeated_ders(desk, day),
+            ),
             self._show,
         )
 
-    def _show(self, fetched: tuple[Portfolio, list[ResourceBranch], dict[int, date]]) -> None:
-        self._portfolio, branches, self._coming = fetched
-        self.tree.show_portfolio(self._portfolio, branches)
+    def _show(self, fetched: tuple[Portfolio, list[ResourceBranch], dict[int, date], set[int]]) -> None:
+        self._portfolio, branches, self._coming, self._repeated = fetched
+        self.tree.show_portfolio(self._portfolio, branches, len(self._repeated))
         self._pages.setCurrentIndex(2 if self._portfolio.ders or self._portfolio.aggregations else 1)
         self._show_node()
         self._go_to_target()
@@ -249,13 +256,12 @@ class PortfolioScreen(Screen):
             self.sheet.show_ders(self.table.records, locked=bool(self._day or self.console.locked))
         if chosen := node.der:
             self.table.select(lambda der: der.id == chosen.id)
-        aggregation, offer_kw = (
-            node.aggregation,
-            fsum(filter(None, map(attrgetter("max_offer_kw"), node.ders))),
-        )
+        aggregation, repeated = node.aggregation, self._repeated if node.key == ALL else ()
+        ders = [der for der in node.ders if der.id not in repeated] if repeated else node.ders
         parts = [
-            counted(len(node.ders), "DER"),
-            format_kw(offer_kw),
+            counted(len(ders), "DER"),
+            format_kw(fsum(filter(None, map(attrgetter("max_offer_kw"), ders)))),
+            *([f"not counting {counted(len(repeated), 'row')} for other years"] if repeated else []),
             *(_facts(aggregation) if aggregation else []),
         ]
         self._title.setText(aggregation.name if aggregation else node.text(0))

@@ -60,8 +60,8 @@ class PortfolioTree(QTreeWidget):
     def choose(self, key: object) -> None:
         self.setCurrentItem(self._nodes.get(key) or self._nodes[ALL])
 
-    def show_portfolio(self, portfolio: Portfolio, branches: Sequence[ResourceBranch]) -> None:
-        """Emits nothing, and keeps what was chosen and what was open."""
+    def show_portfolio(self, portfolio: Portfolio, branches: Sequence[ResourceBranch], repeated: int) -> None:
+        """Emits nothing, and keeps what was chosen and what was open. `repeated` rows are not counted."""
         chosen, scrolled_to = self.node.key if self.node else ALL, self.verticalScrollBar().value()
         was_open = {key: node.isExpanded() for key, node in self._nodes.items()}
         self.blockSignals(True)
@@ -70,6 +70,7 @@ class PortfolioTree(QTreeWidget):
             PortfolioNode(ALL, "All DERs", portfolio.ders),
             PortfolioNode(UNASSIGNED, "Unassigned", portfolio.unassigned),
         ]
+        top[0].setText(1, f"{len(portfolio.ders) - repeated:,}")
         self._nodes = {node.key: node for node in top}
         for branch in branches:
             members = [self._aggregation_node(each) for each in branch.aggregations]

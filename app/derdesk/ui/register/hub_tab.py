@@ -92,7 +92,8 @@ class SendDialog(Dialog):
         self.accept_warnings = CheckField(
             f"Submit despite {counted(len(plan.findings), 'warning')}: I have read the Check tab"
         )
-        disable_because(self.and_submit, f"The check finds an error. {errors[0].message}" if errors else "")
+        refusal = f"The check finds an error. {errors[0].message}" if errors else plan.submit_obstacle
+        disable_because(self.and_submit, refusal)
         notes = (
             [f"Documents to attach: {listed(each.name for _, each in plan.documents)}."]
             if plan.documents
@@ -105,7 +106,7 @@ class SendDialog(Dialog):
         if errors:
             notes.append(f"It cannot be submitted: the Check tab shows {counted(len(errors), 'error')}.")
         fill(self.body, (table, 1), Notice("\n".join(notes), "info"), self.and_submit, self.accept_warnings)
-        self.notice.say(plan.obstacle, "error")
+        self.notice.say(plan.obstacle or plan.submit_obstacle, "error" if plan.obstacle else "warning")
         for box in (self.and_submit, self.accept_warnings):
             box.edited.connect(self._enable)
         self.resize(820, 520)

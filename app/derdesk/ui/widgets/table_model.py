@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QObject, QPersistentModelIndex, Qt
 
+from derdesk.base.search import find_matches
 from derdesk.market.display import show_value
 from derdesk.ui.theme import theme
 from derdesk.ui.widgets.basics import escape_tooltip
@@ -61,7 +62,7 @@ class RecordModel(QAbstractTableModel, Generic[R]):
         self.shown: list[R] = []
         self._search = search or (lambda record: " ".join(column.shown(record) for column in self.columns))
         self._searchable: list[str] | None = None
-        self._words: list[str] = []
+        self._typed = ""
         self._sort_column, self._descending = -1, False
 
     def set_records(self, records: Sequence[R]) -> None:
@@ -69,7 +70,7 @@ class RecordModel(QAbstractTableModel, Generic[R]):
         self._arrange()
 
     def set_filter(self, text: str) -> None:
-        self._words = text.casefold().split()
+        self._typed = text.strip()
         self._arrange()
 
     def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:
@@ -85,14 +86,11 @@ class RecordModel(QAbstractTableModel, Generic[R]):
         self.endResetModel()
 
     def _filtered(self) -> list[R]:
-        if not self._words:
+        if not self._typed:
             return list(self.records)
         if self._searchable is None:
             self._searchable = [self._search(record).casefold() for record in self.records]
-        texts, kept = self._searchable, list(range(len(self.records)))
-        for word in self._words:
-            kept = [index for index in kept if word in texts[index]]
-        return [self.records[index] for index in kept]
+        return [self.records[index] for index in find_matches(self._searchable, self._typed)]
 
     def rowCount(self, parent: Index = _ROOT) -> int:
         return 0 if parent.isValid() else len(self.shown)

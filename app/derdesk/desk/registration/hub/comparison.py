@@ -7,9 +7,11 @@ from derdesk.base.safe_xml import Element
 from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.importer import save_merge
+from derdesk.desk.portfolio.year_figures import set_year_figures
 from derdesk.desk.queries.nominations import nomination_as_registered
 from derdesk.desk.queries.portfolio import aggregation_by_id, portfolio
 from derdesk.desk.queries.terms import method_of
+from derdesk.market.load_management.years import year_after
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.formatting import format_value
@@ -22,6 +24,7 @@ from derdesk.market.registration.hub_values import (
     SITES,
     Site,
     Values,
+    as_location,
     equipment_fields,
     location_ders,
     registration_values,
@@ -106,12 +109,13 @@ def hub_items(desk: Desk, aggregation: Aggregation) -> list[HubItem]:
 def _locations(desk: Desk, aggregation: Aggregation) -> list[list[Der]]:
     """Load management leaves a shared location as the site's other registration describes it."""
     held, sites = portfolio(desk), list(sites_of(aggregation.ders).values())
-    if not aggregation.is_load_management:
-        return sites
-    managed = {each.id for each in held.aggregations if each.is_load_management}
-    return [
-        location_ders(held.ders_at(site[0].site_id) or site, lambda key: key in managed) for site in sites
-    ]
+    if aggregation.is_load_management:
+        managed = {each.id for each in held.aggregations if each.is_load_management}
+        sites = [
+            location_ders(held.ders_at(site[0].site_id) or site, lambda key: key in managed) for site in sites
+        ]
+    today = desk.today()
+    return [as_location(held, site, today) for site in sites]
 
 
 def location_id_of(desk: Desk, site: Site) -> int | None:
@@ -173,7 +177,7 @@ def resolve_conflicts(
     chosen = None if only is None else {(each.item.kind, each.item.name, each.key) for each in only}
     with desk.transaction():
         aggregation = aggregation_by_id(desk, aggregation_id)
-        copy, settled = HubWorkingCopy(portfolio(desk)), 0
+        copy, settled = HubWorkingCopy(portfolio(desk), desk.today()), 0
         for item in hub_items(desk, aggregation):
             keys = item.record.both_changed(item.ours) if item.record else []
             keys = [key for key in keys if chosen is None or (item.kind, item.name, key) in chosen]
@@ -191,7 +195,14 @@ def resolve_conflicts(
         desk.record("registration.resolve", summary, subject=aggregation.name)
         if not (merge := copy.as_merge()).is_empty:
             save_merge(desk, merge, "download", summary, undoable=False)
+        save_next_year_figures(desk, copy)
     return settled
+
+
+def save_next_year_figures(desk: Desk, copy: HubWorkingCopy) -> None:
+    if copy.next_year_figures:
+        year = year_after(desk.today())
+        set_year_figures(desk, year, copy.next_year_figures, f"Took locations' {year} figures from DR Hub")
 
 
 def _take(

@@ -13,7 +13,7 @@ from derdesk.desk.portfolio.importer import save_merge
 from derdesk.desk.portfolio.year_figures import set_year_figures
 from derdesk.desk.queries.nominations import nomination_as_registered
 from derdesk.desk.queries.portfolio import aggregations, portfolio
-from derdesk.desk.registration.hub.comparison import hub_items
+from derdesk.desk.registration.hub.comparison import hub_items, save_next_year_figures
 from derdesk.desk.registration.hub.statuses import AWAITING_A_DECISION, ENDED, record_status_change
 from derdesk.market.load_management.years import registered_year
 from derdesk.market.portfolio import Aggregation, Der, ParticipationModel
@@ -119,7 +119,7 @@ def store_hub_records(
     result: HubDownloadResult,
 ) -> None:
     """Store DR Hub's locations and registrations. Call inside a transaction."""
-    copy, before = HubWorkingCopy(portfolio(desk)), hub_registrations(desk)
+    copy, before = HubWorkingCopy(portfolio(desk), desk.today()), hub_registrations(desk)
     known = store.hub_records(desk.db, HubKind.LOCATION) if locations else {}
     accounts = {member.location_id: member.account for held in registrations for member in held.members}
     for held in locations:
@@ -137,6 +137,7 @@ def store_hub_records(
             f"Took from DR Hub: {counted(len(merge.added), 'DER')} added, {len(merge.changed):,} changed"
         )
         save_merge(desk, merge, "download", summary, undoable=False)
+    save_next_year_figures(desk, copy)
     _after_saving(desk, registrations, before, {new.registration_id for new in merge.new_aggregations})
     desk.touch("registration")
     result.locations += len(locations)
@@ -172,7 +173,7 @@ def _take_location(
     """Our values for it afterwards, if it is ours. One that was removed here is not brought back."""
     site = copy.site(held.hub_id, held.values["account"], held.values["edc"])
     if site:
-        changes = as_record(old, held).only_they_changed(site_values(site))
+        changes = as_record(old, held).only_they_changed(copy.location_values(site))
     elif old is None and (is_listed or held.status not in ENDED):
         name = held.values["name"] or f"Location {held.hub_id}"
         site = [

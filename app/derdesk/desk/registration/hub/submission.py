@@ -19,12 +19,19 @@ from derdesk.desk.registration.review import require_no_errors
 from derdesk.market.clock import show_day
 from derdesk.market.load_management.years import registered_year
 from derdesk.market.messages import WAITING, Message, MessageState, OutboxLane
-from derdesk.market.portfolio import Aggregation, Der
+from derdesk.market.portfolio import RESERVES, Aggregation, Der, Market
 from derdesk.market.records.documents import AttachedDocument
 from derdesk.market.records.parsing import clean_text
 from derdesk.market.registration.findings import RegistrationFinding
 from derdesk.market.registration.hub_records import HubKind
-from derdesk.market.registration.hub_values import address_of, left_out_of_drhub, site_key, sites_of
+from derdesk.market.registration.hub_values import (
+    LEAD_TIMES,
+    address_of,
+    left_out_of_drhub,
+    registration_values,
+    site_key,
+    sites_of,
+)
 from derdesk.pjm.drhub.registration.writer import list_document
 from derdesk.store import outbox as stored
 from derdesk.store.portfolio.documents import document_content
@@ -49,7 +56,8 @@ class HubAction(StrEnum):
 class HubSendPlan:
     """What sending an aggregation to DR Hub would change.
 
-    `obstacle` says why it cannot be sent. `left_out` labels what DR Hub has no place for.
+    `obstacle` says why it cannot be sent. `submit_obstacle` says why DR Hub would keep it, but refuse
+    to review it. `left_out` labels what DR Hub has no place for.
     """
 
     aggregation: Aggregation
@@ -59,6 +67,7 @@ class HubSendPlan:
     left_out: list[str]
     obstacle: str
     private_note: str
+    submit_obstacle: str
 
 
 def _registration_subject(aggregation_id: int) -> str:
@@ -85,6 +94,7 @@ def plan_send(desk: Desk, aggregation_id: int) -> HubSendPlan:
         left_out_of_drhub(aggregation),
         obstacle,
         private_note(desk, aggregation),
+        _missing_for_submission(aggregation),
     )
 
 
@@ -100,6 +110,23 @@ def missing_for_drhub(aggregation: Aggregation) -> str:
     ]:
         return f"DR Hub needs the state of {listed(stateless)}. End the address with it, as in Anytown PA."
     return ""
+
+
+def _missing_for_submission(aggregation: Aggregation) -> str:
+    """Blanks that the check only warns of, since an aggregation may be registered by other means."""
+    values = registration_values(aggregation)
+    markets = frozenset() if aggregation.is_load_management else aggregation.markets
+    lacks = {
+        "a start date": not values["start_date"],
+        "an end date": not values["end_date"],
+        "a choice of flexible or inflexible": markets & RESERVES and aggregation.flexible is None,
+        "an LSE": Market.SECR in markets and not (aggregation.lse or aggregation.residential),
+        "a reason for a lead time over 30 minutes": aggregation.is_load_management
+        and int(values["lead_time_min"] or 0) > min(LEAD_TIMES)
+        and not any(der.lead_time_reason for der in aggregation.ders),
+    }
+    missing = listed(what for what, is_missing in lacks.items() if is_missing)
+    return missing and f"DR Hub refuses a submission without {missing}. Fill that in under Portfolio."
 
 
 def _missing_for_nomination(desk: Desk, aggregation: Aggregation) -> str:
@@ -139,6 +166,8 @@ def send_to_drhub(
             raise InputError(plan.obstacle)
         if submit:
             require_no_errors(desk, aggregation)
+            if plan.submit_obstacle:
+                raise InputError(plan.submit_obstacle)
         items = {id(change.item): change.item for change in plan.changes}.values()
         messages = [_record_message(aggregation, item) for item in items]
         messages += [
