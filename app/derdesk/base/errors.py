@@ -52,7 +52,7 @@ class CancelledError(DeskError):
     """The user stopped a long job."""
 
     def __init__(self) -> None:
-        super().__init__("Cancelled. Nothing was changed.")
+        super().__init__("Canceled. Nothing was changed.")
 
 
 class PjmError(DeskError):

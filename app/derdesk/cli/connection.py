@@ -66,7 +66,12 @@ def set_connection(
     username: Annotated[str | None, typer.Option(help="The PJM account's user name.")] = None,
     certificate: Annotated[str | None, typer.Option(help="The .pfx or .p12 file, with its key.")] = None,
     organisation: Annotated[
-        list[str] | None, typer.Option(help="A sub-account to work for. Repeat it for several; '' for none.")
+        list[str] | None,
+        typer.Option(
+            "--organization",
+            "--organisation",
+            help="A sub-account to work for. Repeat it for several; '' for none.",
+        ),
     ] = None,
     proxy: Annotated[str | None, typer.Option(help="The company proxy, as HOST:PORT; '' for none.")] = None,
     proxy_username: Annotated[str | None, typer.Option(help="If the proxy asks for a login.")] = None,

@@ -15,7 +15,7 @@ app = new_app("Keep the operator's log, hand over, and report an event to custom
 
 @app.command()
 def note(text: Annotated[str, typer.Argument(help="In quotes.")]) -> None:
-    """Add an entry to the log. It cannot be changed afterwards."""
+    """Add an entry to the log. It cannot be changed afterward."""
     with open_desk() as desk:
         entry = add_entry(desk, text)
     emit(_document(entry), "Added to the log.")

@@ -146,7 +146,7 @@ def aggregate_request(book: CapacityLedger, aggregate: CapacityResource, now: da
     report, parts = _begin("Request for an aggregate resource", book, aggregate, now), book.parts(aggregate)
     together_kw, alone_kw = book.offerable_kw(aggregate), fsum(map(book.offerable_kw, parts))
     report.paragraph(
-        f"To PJM's RPM hotline (rpm_hotline@pjm.com): we ask that the resources below be modelled as "
+        f"To PJM's RPM hotline (rpm_hotline@pjm.com): we ask that the resources below be modeled as "
         f"one aggregate resource in {aggregate.lda}, with a UCAP value of {_mw(together_kw)}."
     )
     report.heading("Resources to be combined (MW)")

@@ -135,7 +135,7 @@ class Event:
     def standing(self) -> str:
         """Where it stands with DR Hub, in a word or two."""
         if self.cancelled:
-            return "Cancelled"
+            return "Canceled"
         if not self.source.is_feed:
             return "Not in DR Hub's list"
         return "Acknowledged" if self.acknowledged_at else "Not acknowledged"

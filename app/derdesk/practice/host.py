@@ -24,7 +24,7 @@ class SandboxHost:
 
     def __init__(self, desk: Desk, port: int = 0) -> None:
         if environment_of(desk) not in (None, Environment.SANDBOX):
-            raise InputError(f"{desk.db.path} is for use with PJM. Practise on a database of its own.")
+            raise InputError(f"{desk.db.path} is for use with PJM. Practice on a database of its own.")
         self._desk = desk
         self._folder = sandbox_folder(desk.db.path)
         self._folder.mkdir(exist_ok=True)

@@ -95,7 +95,7 @@ class ChoiceServer(SandboxServer):
             root.append(entry)
             return replace(request, body=to_bytes(root))
         if "/acknowledge" in request.path and self.choices.get("drhub.acknowledge_body") == "ids only":
-            _require(b"Time>" not in request.body, "An acknowledgement holds only ids")
+            _require(b"Time>" not in request.body, "An acknowledgment holds only ids")
         return request
 
     def _gateway(self, request: SandboxRequest) -> SandboxRequest:

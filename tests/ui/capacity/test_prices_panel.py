@@ -37,7 +37,7 @@ def test_fetching(portfolio, rig, ui):
         feeds=["da", "rt-reserves"], first_day=date(2026, 7, 15), last_day=date(2026, 7, 14), pnodes="48819"
     )
     ui.click("Fetch")
-    assert "must run forwards" in ui.text()
+    assert "must run forward" in ui.text()
     ui.fill(first_day=date(2026, 7, 14))
     ui.click("Fetch")
     assert len(panel.prices.records) == 24

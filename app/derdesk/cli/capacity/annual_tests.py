@@ -84,7 +84,7 @@ def cancel(test_id: TestId) -> None:
     """Cancel a test. Its score no longer counts."""
     with open_desk() as desk:
         annual_test.cancel_test(desk, test_id)
-    emit({"id": test_id}, f"Cancelled test {test_id}.")
+    emit({"id": test_id}, f"Canceled test {test_id}.")
 
 
 @app.command()

@@ -77,7 +77,7 @@ def cancel_test(desk: Desk, test_id: int) -> None:
     with desk.transaction():
         test = _find(desk, test_id)
         tests.cancel(desk.db, test_id, desk.now())
-        summary = f"Cancelled the capacity test of {show_instant(test.start)}"
+        summary = f"Canceled the capacity test of {show_instant(test.start)}"
         desk.record("capacity.cancel_test", summary, subject=f"capacity:{test.resource_id}", before=test)
 
 
@@ -113,13 +113,13 @@ def _find(desk: Desk, test_id: int) -> CapacityTest:
     if test is None:
         raise NotFoundError("capacity test numbered", test_id)
     if test.cancelled:
-        raise InputError("That test has been cancelled.")
+        raise InputError("That test has been canceled.")
     return test
 
 
 def describe_test_state(test: CapacityTest, now: datetime) -> str:
     if test.cancelled:
-        return "Cancelled"
+        return "Canceled"
     if test.is_stand_in and test.score and test.score.verdict == "pass":
         return "Replaced by an event"
     if test.score:

@@ -107,7 +107,7 @@ def mark_auction_step(
         committed = [part.name for part in ledger.parts(before) if part.commitments]
         if step is AuctionStep.MODELLED and done and committed:
             raise InputError(
-                f"{committed[0]} has a commitment of its own, so it cannot be modelled as a part."
+                f"{committed[0]} has a commitment of its own, so it cannot be modeled as a part."
             )
         steps = {found: day for found, day in before.steps.items() if found is not step}
         after = replace(before, steps={**steps, step: desk.today()} if done else steps)

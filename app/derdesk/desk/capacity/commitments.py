@@ -81,7 +81,7 @@ def replace_commitment(
     check_text(asked.by, "name", "by", 100)
     first_day, last_day = asked.first_day or year.first_day, asked.last_day or year.last_day
     if not year.first_day <= first_day <= last_day <= year.last_day:
-        raise InputError(f"The days must run forwards, inside {year}.", field="last_day")
+        raise InputError(f"The days must run forward, inside {year}.", field="last_day")
     with resource_transaction(desk, year, name) as (ledger, giver):
         taker = _taker(ledger, giver, asked)
         entry = CapacityCommitment(
@@ -187,7 +187,7 @@ def _check_quantity(ucap_kw: float) -> None:
 def _check_may_commit(ledger: CapacityLedger, resource: CapacityResource) -> None:
     aggregate = ledger.aggregate_of(resource)
     if aggregate and (AuctionStep.MODELLED in aggregate.steps or aggregate.commitments):
-        raise InputError(f"{resource.name} is modelled as a part of {aggregate.name}, which commits for it.")
+        raise InputError(f"{resource.name} is modeled as a part of {aggregate.name}, which commits for it.")
     if committed := [
         part.name for part in ledger.parts(resource) if resource.is_aggregate and part.commitments
     ]:

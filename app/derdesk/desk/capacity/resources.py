@@ -214,5 +214,5 @@ def _aggregate(
             )
     part_ids = tuple(part.id for part in parts)
     if set(part_ids) != set(before.part_ids) and (before.commitments or AuctionStep.MODELLED in before.steps):
-        raise InputError("PJM has modelled it, so its parts cannot change.", field="parts")
+        raise InputError("PJM has modeled it, so its parts cannot change.", field="parts")
     return replace(before, part_ids=part_ids, lda=ledger.ldas.common(part.lda for part in parts))

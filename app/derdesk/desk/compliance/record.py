@@ -284,7 +284,7 @@ class ComplianceRecord(MeasuredEvent):
         if (self.stage.is_ready or not self.loads.accounts) and self.why_not_upload:
             return self.why_not_upload
         return {
-            ComplianceStage.SCHEDULED: f"Tell the sites. Afterwards PJM will want {every} from {span}.",
+            ComplianceStage.SCHEDULED: f"Tell the sites. Afterward PJM will want {every} from {span}.",
             ComplianceStage.RUNNING: f"PJM will want {every} from {show_time(self.window.start)} on.",
             ComplianceStage.COLLECTING: (
                 f"PJM wants {every} from {span}, so it cannot be uploaded before then."

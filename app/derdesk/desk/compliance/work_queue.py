@@ -117,7 +117,7 @@ def assess_event(desk: Desk, event: Event) -> ComplianceRecord:
         kinds = listed(measured.kind.label for measured in measured_programs())
         raise InputError(
             f"Event {event.id} ({event.title}) has no compliance record. Only these kinds have one, for an "
-            f"aggregation in the portfolio and unless cancelled: {kinds}. The last two need "
+            f"aggregation in the portfolio and unless canceled: {kinds}. The last two need "
             "a load management registration."
         )
     now, rules = desk.now(), desk.rules(event.day)

@@ -24,7 +24,7 @@ _BEHIND_SIGN_ON = (PjmService.DR_HUB, PjmService.MARKETS_GATEWAY, PjmService.POW
 _CLOCK_TOLERANCE_S = 30
 _CURES = {
     401: "Check the key.",
-    403: "Ask your PJM account manager for access to it, and check the organisation's name.",
+    403: "Ask your PJM account manager for access to it, and check the organization's name.",
     404: "PJM may have moved it: look for a newer DER Desk.",
 }
 

@@ -124,9 +124,9 @@ def _unwatched_organisations(desk: Desk) -> Iterator[Task]:
     named = {one.organisation for one in aggregations(desk) if one.organisation}
     is_main_account = not connection.organisations and len(named) == 1
     if not is_main_account and (missing := sorted(named - set(connection.organisations))):
-        detail = f"Events for {listed(missing)} may be missed. List each organisation in the connection."
+        detail = f"Events for {listed(missing)} may be missed. List each organization in the connection."
         yield Task(
-            title="An organisation is not polled",
+            title="An organization is not polled",
             detail=detail,
             link=_SETTINGS,
             severity=Severity.ERROR,

@@ -45,7 +45,7 @@ class ConnectionOverview:
             return []
         lines = [
             ("User name", connection.username),
-            ("Organisations", "; ".join(connection.organisations) or "The main account"),
+            ("Organizations", "; ".join(connection.organisations) or "The main account"),
             ("Certificate", Path(connection.certificate_file).name),
             ("Valid until", show_day(operating_day(facts.expires_at)) if facts else ""),
             ("Server", connection.server),

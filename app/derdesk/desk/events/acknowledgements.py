@@ -39,7 +39,7 @@ def queue_acknowledgement(
     message = Message(
         kind=KIND,
         subject=subject,
-        summary=f"Acknowledgement of {feed.kind.label} {pjm_id}",
+        summary=f"Acknowledgment of {feed.kind.label} {pjm_id}",
         body=hub.build_acknowledgement(announcement, session.connection),
         organisation=organisation,
         context={"feed": feed.key, "pjm_id": pjm_id},

@@ -66,7 +66,7 @@ def show_unstored_event(desk: Desk, feed: str, pjm_id: int, news: Sequence[Event
     numbered = [replace(event, id=event.id or next(_unstored_ids)) for event in news]
     memory.events = {**others, prefix: numbered} if news else others
     for event in news:
-        end = " is cancelled" if event.cancelled else f" to {show_time(event.end)}" if event.end else ""
+        end = " is canceled" if event.cancelled else f" to {show_time(event.end)}" if event.end else ""
         said[f"{prefix}{event.name}{end}"] = f"{_call(desk, event)}{end}."
     forget_unstored(desk, prefix, but=said)
     for key, text in said.items():

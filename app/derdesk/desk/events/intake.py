@@ -190,7 +190,7 @@ def _merged(known: Event, heard: Event) -> Event:
 
 def _what_changed(before: Event, after: Event) -> str:
     if after.cancelled and not before.cancelled:
-        return f"PJM cancelled the {after.title}"
+        return f"PJM canceled the {after.title}"
     if not before.source.is_feed:
         return f"Matched to DR Hub's event {after.pjm_id}: {after.title}"
     if after.end and after.end != before.end:

@@ -112,9 +112,7 @@ def cancel_event(desk: Desk, event_id: int) -> Event:
             raise InputError("This event came from DR Hub, so only PJM can cancel it.")
         after = replace(before, cancelled=True)
         if after != before:
-            save_event_change(
-                desk, before, after, f"Cancelled the {after.title}, {show_instant(after.start)}"
-            )
+            save_event_change(desk, before, after, f"Canceled the {after.title}, {show_instant(after.start)}")
             clear_ended_alarms(desk)
     return after
 

@@ -51,7 +51,7 @@ def make_price_request(
         if key not in FEEDS:
             raise NotFoundError("feed", key, list(FEEDS))
     if not 0 <= (last_day - first_day).days < MOST_DAYS:
-        raise InputError(f"The days must run forwards, and span at most {MOST_DAYS:,}.", field="last_day")
+        raise InputError(f"The days must run forward, and span at most {MOST_DAYS:,}.", field="last_day")
     chosen = set(pnodes) or portfolio_pnodes(desk)
     if not chosen and any(FEEDS[key].by_pnode for key in feeds):
         raise InputError("No aggregation has a pnode yet, so name the pnodes to fetch.", field="pnodes")

@@ -32,7 +32,7 @@ ACTION_METHOD = ProtocolDetail(
 )
 ACKNOWLEDGE_BODY = ProtocolDetail(
     "drhub.acknowledge_body",
-    "DR Hub: what an acknowledgement holds",
+    "DR Hub: what an acknowledgment holds",
     "the event as downloaded",
     ("the event as downloaded", "ids only"),
     "Acknowledge an event in training, and see that DR Hub's page shows it as acknowledged.",
@@ -46,10 +46,10 @@ TARGET_UNIT = ProtocolDetail(
 )
 CANCELLED_STATUS = ProtocolDetail(
     "drhub.cancelled_status",
-    "DR Hub: how the status of a cancelled event starts",
+    "DR Hub: how the status of a canceled event starts",
     "CANCEL",
     (),
-    "Download the history of a day on which PJM cancelled an event.",
+    "Download the history of a day on which PJM canceled an event.",
 )
 MINUTE_STAMP = ProtocolDetail(
     "drhub.minute_stamp",

@@ -18,7 +18,7 @@ DERA_BODIES = ProtocolDetail(
     "A DER aggregation offers with the messages of",
     "load response",
     ("load response", "generator"),
-    "Ask PJM how the aggregation is modelled in Markets Gateway.",
+    "Ask PJM how the aggregation is modeled in Markets Gateway.",
 )
 PRICE_SCHEDULE = ProtocolDetail(
     "gateway.price_schedule",

@@ -42,7 +42,7 @@ def open_emergency(console: Console, ledger: CapacityLedger, existing: Emergency
         form.add("areas", "Where", ChecksField(titles, shown.areas))
         form.set_row_visible("end", shown.end is not None)
         still_open.edited.connect(lambda: form.set_row_visible("end", not still_open.value()))
-    note = "PJM publishes it afterwards. If empty it counts as 1, the worst case."
+    note = "PJM publishes it afterward. If empty it counts as 1, the worst case."
     form.add("balancing_ratio", "Balancing ratio", NumberField("", shown.balancing_ratio, most=1), note=note)
     dialog.open()
 

@@ -113,7 +113,7 @@ class ResourcesTab(TabPage[CapacityLedger]):
             empty="No commitment is recorded.",
         )
         self.allocated = Table(
-            console, "Allocation", _ALLOCATED, compact=True, empty="No DER counts towards it."
+            console, "Allocation", _ALLOCATED, compact=True, empty="No DER counts toward it."
         )
         self.months: Table[MonthAllocation] = Table(
             console, "Monthly allocation", _month_columns([]), compact=True

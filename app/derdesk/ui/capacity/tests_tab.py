@@ -23,7 +23,7 @@ _TONES = {
     "Short": "error",
     "Data missing": "warning",
     "To be scored": "warning",
-    "Cancelled": "muted",
+    "Canceled": "muted",
 }
 
 
@@ -154,7 +154,7 @@ class TestsTab(TabPage[CapacityLedger]):
         reason = (
             "Select a test first."
             if chosen is None
-            else "It has been cancelled."
+            else "It has been canceled."
             if chosen.test.cancelled
             else "PJM's test is scored from its record under Compliance."
             if chosen.test.event_id

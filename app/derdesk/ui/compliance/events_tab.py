@@ -54,7 +54,7 @@ class EventsTab(TabPage[None]):
     def _enable(self) -> None:
         event, reason = self.table.current(), self.console.locked
         if event is None or event.cancelled:
-            reason = reason or ("It is cancelled." if event else "Select an event first.")
+            reason = reason or ("It is canceled." if event else "Select an event first.")
         disable_because(self._change, reason)
         from_pjm = "It came from DR Hub, so only PJM can cancel it." if event and event.source.is_feed else ""
         disable_because(self._cancel, reason or from_pjm)
@@ -71,5 +71,5 @@ class EventsTab(TabPage[None]):
                 "Cancel this event?",
                 f"{event.title}, {span_text(event)}. It stays in this list, and leaves the work queue.",
                 "Cancel the event",
-                lambda: console.act("Cancelling", lambda _: cancel_event(console.desk, event.id)),
+                lambda: console.act("Canceling", lambda _: cancel_event(console.desk, event.id)),
             )

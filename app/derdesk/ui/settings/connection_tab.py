@@ -73,7 +73,7 @@ def open_connection_dialog(
     title = f"Connection to {PROFILE_TITLES[found.profile]}" if found.profile else "Connection to PJM"
     dialog = FormDialog(console, title, "Save", save, saved, width=640)
     if found.profile is None:
-        note = "This database can never be connected to another one afterwards."
+        note = "This database can never be connected to another one afterward."
         dialog.form.add("environment", "System", ChoiceField(PROFILE_TITLES), note=note).set_value(
             environment
         )
@@ -96,7 +96,7 @@ def _add_account(console: Console, form: Form, current: Connection) -> None:
         FileField(console, kinds, current.certificate_file, hint=hint, required=True),
     )
     hint = "Like EAST; WEST. Empty for the main account"
-    form.add("organisations", "Organisations", TextField("; ".join(current.organisations), hint=hint))
+    form.add("organisations", "Organizations", TextField("; ".join(current.organisations), hint=hint))
 
 
 def _add_network(console: Console, form: Form, current: Connection) -> None:

@@ -128,7 +128,7 @@ class HubSettlementsTab(TabPage[SettlementSelection]):
         self._said.setText(
             f"DR Hub says: {message}"
             if message
-            else "Reductions are after losses. A positive difference is in your favour."
+            else "Reductions are after losses. A positive difference is in your favor."
         )
         for step, control in self.step_buttons.items():
             reasons = [hub_settlements.why_not_take_step(each.settlement, step) for each in chosen] or [

@@ -59,7 +59,7 @@ class StatusBar(QStatusBar):
         progress = self._progress()
         self._job.setVisible(progress is not None)
         if progress:
-            self._text.setText("Cancelling" if progress.cancelled else progress.text[:80])
+            self._text.setText("Canceling" if progress.cancelled else progress.text[:80])
             self._bar.setMaximum(0 if progress.fraction is None else 100)
             self._bar.setValue(int((progress.fraction or 0) * 100))
 
