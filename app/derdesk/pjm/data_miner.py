@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 from derdesk.base.errors import InputError
+from derdesk.base.priority import giving_way
 from derdesk.base.progress import Progress
 from derdesk.market.capacity.emergencies import PaiScope
 from derdesk.market.clock import DAY
@@ -132,7 +133,7 @@ class DataMinerClient:
                 chosen = {"pnode_id": ";".join(map(str, group))} if group else {}
                 for rows in self._pages(feed.path, filters | chosen, feed.title):
                     try:
-                        gathered.take(rows)
+                        gathered.take(giving_way(rows))
                     except BadRowError as error:
                         raise _unreadable(rows[error.index], error) from error
         return gathered.batch()

@@ -10,6 +10,7 @@ from itertools import islice
 from typing import Any
 from urllib.parse import urlencode
 
+from derdesk.base.priority import giving_way, thread_priority
 from derdesk.market.clock import EPT, at_ept, operating_day
 from derdesk.sandbox.data_miner_feeds import FEEDS, FeedFilter, SandboxFeed
 from derdesk.sandbox.price_curves import lmp_parts
@@ -78,7 +79,8 @@ class _DataMiner:
         elif first_row > 1 and not self._is_archived(feed, selection.first):
             rows = reversed(list(rows))  # unsorted pages come in no set order
         skipped = sum(1 for _ in islice(rows, first_row - 1))
-        items = [make() for make in islice(rows, row_count)]
+        with thread_priority(low=True):  # the demo's sandbox shares a process with the window
+            items = [make() for make in giving_way(islice(rows, row_count))]
         total = skipped + len(items) + sum(1 for _ in rows)
         url = f"https://{request.headers.get('host', '')}{request.path}?"
         links = [{"rel": "self", "href": url + urlencode(query)}]

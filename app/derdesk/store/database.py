@@ -15,6 +15,7 @@ from typing import Any, Protocol
 
 from derdesk.base.addresses import DatabaseAddress, is_server
 from derdesk.base.errors import StorageError
+from derdesk.base.priority import give_way, thread_priority
 
 JoinedColumns = tuple[list[Any], list[bytes]]
 Parameters = Sequence[Any] | Mapping[str, Any]
@@ -178,7 +179,8 @@ class Database(ABC):
         outer, self._local.after_commit = getattr(self._local, "after_commit", []), actions
         try:
             nested = self.in_transaction
-            with nullcontext() if nested else self._begin(is_bulk=is_bulk):
+            # An urgent writer may be waiting for this one.
+            with thread_priority(low=False), nullcontext() if nested else self._begin(is_bulk=is_bulk):
                 if nested:
                     self._run("SAVEPOINT nested", ())
                 try:
@@ -231,6 +233,7 @@ class Database(ABC):
         return list(local.answers[key])
 
     def _query(self, sql: str, parameters: Parameters, *, fetch: bool, as_tuples: bool = False) -> Any:
+        give_way()
         try:
             if sql.lstrip().startswith(_WRITES) and not self.in_transaction:
                 with self.transaction():  # a lone write takes its turn like any other

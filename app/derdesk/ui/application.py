@@ -15,6 +15,7 @@ from PySide6.QtWidgets import QApplication, QMessageBox
 from derdesk.base.addresses import DatabaseAddress, local_path
 from derdesk.base.errors import CancelledError, CorruptDatabaseError, DeskError, PasswordError
 from derdesk.base.paths import resource_path
+from derdesk.base.priority import BEAT_MS, note_beat
 from derdesk.desk.failures import explain_failure
 from derdesk.desk.log_file import start_log
 from derdesk.desk.runner import BackgroundRunner
@@ -71,6 +72,9 @@ def start_qt() -> QApplication:
     collect_on_gui_thread(app)
     # Workers hold Python's lock for 5 ms at a time by default, and every repaint would queue behind them.
     sys.setswitchinterval(0.001)
+    beat = QTimer(app, interval=BEAT_MS)
+    beat.timeout.connect(note_beat)
+    beat.start()
     return app
 
 

@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QFileDialog, QPushButton, QWidget
 from derdesk.base.addresses import DatabaseAddress
 from derdesk.base.errors import CancelledError, DeskError, ServerLostError
 from derdesk.base.paths import safe_file_name
+from derdesk.base.priority import thread_priority
 from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
 from derdesk.desk.failures import explain_failure
@@ -64,7 +65,8 @@ class Console(QObject):
         Calls from one place for one `owner` run in order, and those overtaken while waiting are dropped.
         """
         key = (id(owner), getattr(work, "__code__", getattr(work, "func", work)))
-        self.jobs.start(BackgroundJob(work, done, failed or self._show_read_error, owner, key=key))
+        read = thread_priority(low=True)(work)
+        self.jobs.start(BackgroundJob(read, done, failed or self._show_read_error, owner, key=key))
 
     def _show_read_error(self, error: BaseException) -> None:
         if not isinstance(error, ServerLostError):  # which the window says once, above every screen

@@ -1,5 +1,6 @@
 """Plugs prices into the background runner."""
 
+from derdesk.base.priority import thread_priority
 from derdesk.desk.areas import Area, PeriodicJob
 from derdesk.desk.prices.download import fetch_latest_prices, fetch_live_prices, is_automatic
 from derdesk.desk.prices.importer import clear_interrupted_imports
@@ -7,7 +8,11 @@ from derdesk.desk.prices.importer import clear_interrupted_imports
 AREA = Area(
     jobs=[
         PeriodicJob(
-            name="Fetch prices", every_s=1800, run=fetch_latest_prices, link="Data Miner", wanted=is_automatic
+            name="Fetch prices",
+            every_s=1800,
+            run=thread_priority(low=True)(fetch_latest_prices),
+            link="Data Miner",
+            wanted=is_automatic,
         ),
         PeriodicJob(
             name="Fetch live prices",

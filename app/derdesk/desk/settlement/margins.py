@@ -1,5 +1,6 @@
 """The business at a glance: revenue and margin by month, product, zone and customer."""
 
+from collections import Counter
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -49,30 +50,21 @@ def months_covered(book: PayoutBook) -> list[date]:
 
 def sum_margins(desk: Desk, book: PayoutBook) -> dict[MarginGrouping, list[MarginRow]]:
     """Months in order, and the rest by revenue. A correction counts in the month that took it in."""
-    import pandas as pd
-
-    months, names, rows = months_covered(book), customers_by_id(desk), []
+    months, names = months_covered(book), customers_by_id(desk)
+    earned: dict[MarginGrouping, Counter[str]] = {by: Counter() for by in MarginGrouping}
+    paid: dict[MarginGrouping, Counter[str]] = {by: Counter() for by in MarginGrouping}
     for each in book.history[-len(months) :]:
-        sites = portfolio(desk, month_end(each.month)).records[SITE.table]
-        rows += [
-            (
-                f"{each.month:%Y-%m}",
-                line.product.label,
-                (line.site_id in sites and sites[line.site_id or 0].zone) or "No zone",
-                names[line.customer_id].name if line.customer_id else "No customer",
-                int(line.earned / CENT),
-                int(line.amount / CENT),
-            )
-            for line in each.lines
-        ]
-    frame = pd.DataFrame(rows, columns=[*(by.value for by in MarginGrouping), "earned", "amount"])
+        sites, month = portfolio(desk, month_end(each.month)).records[SITE.table], f"{each.month:%Y-%m}"
+        for line in each.lines:
+            zone = (line.site_id in sites and sites[line.site_id or 0].zone) or "No zone"
+            customer = names[line.customer_id].name if line.customer_id else "No customer"
+            earned_cents, paid_cents = int(line.earned / CENT), int(line.amount / CENT)
+            for by, name in zip(earned, (month, line.product.label, zone, customer), strict=True):
+                earned[by][name] += earned_cents
+                paid[by][name] += paid_cents
     found = {}
-    for by in MarginGrouping:
-        cents = frame.groupby(by.value)[["earned", "amount"]].sum()
+    for by, cents in earned.items():
+        found[by] = [MarginRow(name, cents[name] * CENT, paid[by][name] * CENT) for name in sorted(cents)]
         if by is not MarginGrouping.MONTH:
-            cents = cents.sort_values("earned", ascending=False, kind="stable")
-        found[by] = [
-            MarginRow(str(name), int(earned) * CENT, int(amount) * CENT)
-            for name, earned, amount in cents.itertuples()
-        ]
+            found[by].sort(key=lambda row: row.revenue, reverse=True)
     return found

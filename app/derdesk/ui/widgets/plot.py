@@ -160,7 +160,7 @@ class Plot(QWidget):
         """Values that hold over intervals. `edges` has one more entry than `y`."""
         xs, ys = np.asarray(edges, float), np.asarray(y, float)
         self._traces.append(_Trace(name, xs, np.append(ys, np.nan)))
-        return self._curve(name, np.repeat(xs, 2)[1:-1], np.repeat(ys, 2), colour, dashed)
+        return self._curve(name, np.repeat(xs, 2)[1:-1], np.repeat(ys, 2), colour, dashed, slopes=False)
 
     def band(self, name: str, edges: ArrayLike, low: ArrayLike, high: ArrayLike, colour: Colour = 0) -> Any:
         """A shaded range per interval, such as eco min to eco max."""
@@ -213,12 +213,15 @@ class Plot(QWidget):
     def show_all(self) -> None:
         self.item.enableAutoRange()
 
-    def _curve(self, name: str, x: Floats, y: Floats, colour: Colour, dashed: bool) -> Any:
+    def _curve(
+        self, name: str, x: Floats, y: Floats, colour: Colour, dashed: bool, *, slopes: bool = True
+    ) -> Any:
         if not np.isfinite(y).any():
             return None
         # Qt draws a pen wider than one pixel very slowly, which only shows on a long trace.
         is_long = len(x) > 3000
-        item = pyqtgraph.PlotDataItem(connect="finite", antialias=not is_long)
+        # Smoothing takes most of the time to paint, and does nothing for level and upright lines.
+        item = pyqtgraph.PlotDataItem(connect="finite", antialias=slopes and not is_long)
         style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
 
         def paint() -> None:
