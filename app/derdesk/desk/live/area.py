@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Iterable
 
+from derdesk.base.priority import thread_priority
 from derdesk.desk.areas import Area, PeriodicJob
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.status import end_telemetry_alarms, is_telemetry_set_up
@@ -32,7 +33,8 @@ def _listen_and_collect(desk: Desk, stop: threading.Event) -> None:
     feeds = FeedManager(desk)
     try:
         feeds.follow(sources(desk))
-        from derdesk.desk.live.collector import collect
+        with thread_priority(low=True):
+            from derdesk.desk.live.collector import collect
 
         collect(desk, feeds, stop)
     finally:

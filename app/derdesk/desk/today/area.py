@@ -1,5 +1,6 @@
 """Alarms for a deadline that is near and for a poll that was missed."""
 
+from derdesk.base.priority import thread_priority
 from derdesk.desk.alarms import sync_alarms
 from derdesk.desk.areas import Area, PeriodicJob
 from derdesk.desk.desk import Desk
@@ -41,7 +42,7 @@ def watch_poll(desk: Desk) -> None:
 
 AREA = Area(
     jobs=[
-        PeriodicJob(name="Watching deadlines", every_s=60, run=watch_deadlines),
+        PeriodicJob(name="Watching deadlines", every_s=60, run=thread_priority(low=True)(watch_deadlines)),
         PeriodicJob(name="Watching the poll", every_s=5, run=watch_poll),
     ]
 )
