@@ -1,7 +1,10 @@
-"""The `meter` commands, and those that work on stored readings."""
+"""The `meter` commands, and those that work on stored readings.
+
+Each loads its own part of the desk, so that an import can start on its files first.
+"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,14 +12,13 @@ from derdesk.base.wording import counted, listed
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
 from derdesk.cli.meter.files import read_or_import
 from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst, optional_day
-from derdesk.desk.desk import Desk
-from derdesk.desk.meter import coverage as survey
-from derdesk.desk.meter import estimates, profiles, sent_data, source_files, storage
-from derdesk.desk.meter import export as exporting
-from derdesk.desk.queries.loads import site_meters
+from derdesk.desk.meter.export_formats import MeterExportFormat
 from derdesk.market.clock import DAY, parse_instant
 from derdesk.market.meter.estimates import EstimationMethod
-from derdesk.market.meter.meters import split_point
+
+if TYPE_CHECKING:
+    from derdesk.desk.desk import Desk
+    from derdesk.desk.meter.coverage import MeterCoverage
 
 app = new_app("Inspect, import, check, repair and export meter data.")
 app.command("inspect", help="Show how files would be read. It stores no readings.")(read_or_import)
@@ -44,9 +46,7 @@ def export(
     aggregation: AggregationName,
     start: Start,
     end: End,
-    kind: Annotated[
-        exporting.MeterExportFormat, typer.Option("--format", case_sensitive=False, help="What to write.")
-    ],
+    kind: Annotated[MeterExportFormat, typer.Option("--format", case_sensitive=False, help="What to write.")],
     out: Annotated[Path, typer.Option(help="The file to write.")],
     minutes: Annotated[int | None, typer.Option(help="For a table: average to this interval length.")] = None,
     with_estimates: Annotated[
@@ -55,6 +55,8 @@ def export(
     day_first: DayFirst = False,
 ) -> None:
     """Write an aggregation's net load for PJM, or as a table. Gaps are left out."""
+    from derdesk.desk.meter import export as exporting
+
     first, last = (parse_instant(text, day_first=day_first) for text in (start, end))
     with open_desk() as desk:
         try:
@@ -68,13 +70,15 @@ def export(
 
 
 def _survey(
-    desk: Desk,
+    desk: "Desk",
     aggregation: str | None,
     account: str | None,
     first: str | None,
     last: str | None,
     day_first: bool,
-) -> survey.MeterCoverage:
+) -> "MeterCoverage":
+    from derdesk.desk.meter import coverage as survey
+
     last_day = optional_day(last, day_first) or desk.today() - DAY
     first_day = optional_day(first, day_first) or last_day - 6 * DAY
     return survey.survey_coverage(desk, survey.accounts_of(desk, aggregation, account), first_day, last_day)
@@ -89,6 +93,8 @@ def coverage(
     day_first: DayFirst = False,
 ) -> None:
     """How many hours each location has, and how many it lacks."""
+    from derdesk.desk.meter import coverage as survey
+
     with open_desk() as desk:
         found = _survey(desk, aggregation, account, first, last, day_first)
     locations = [
@@ -162,6 +168,9 @@ def estimate(
     day_first: DayFirst = False,
 ) -> None:
     """Fill gaps with estimates, which stay flagged. `meter undo` takes them back."""
+    from derdesk.desk.meter import coverage as survey
+    from derdesk.desk.meter import estimates
+
     first, last = (parse_instant(text, day_first=day_first) for text in (start, end))
     with open_desk() as desk:
         accounts = survey.accounts_of(desk, account=account)
@@ -183,7 +192,11 @@ def list_meters(
     day_first: DayFirst = False,
 ) -> None:
     """A site's meters and their days in service. Set the last day of one that was removed."""
+    from derdesk.desk.meter import coverage as survey
+    from derdesk.desk.meter import sent_data
     from derdesk.desk.portfolio.edits import set_meter_days
+    from derdesk.desk.queries.loads import site_meters
+    from derdesk.market.meter.meters import split_point
 
     days = {
         name: None if text.casefold() == "none" else optional_day(text, day_first)
@@ -219,6 +232,8 @@ def list_meters(
 @app.command()
 def history() -> None:
     """Every import and estimate, newest first."""
+    from derdesk.desk.meter import storage
+
     with open_desk() as desk:
         imports = storage.import_history(desk)
     rows = (
@@ -242,6 +257,8 @@ def history() -> None:
 @app.command()
 def undo(import_id: ImportId) -> None:
     """Take an import or an estimate back. What it replaced counts again."""
+    from derdesk.desk.meter import storage
+
     with open_desk() as desk:
         undone = storage.undo_import(desk, import_id)
     warn(*undone.warnings)
@@ -253,6 +270,8 @@ def save_files(
     import_id: ImportId, out: Annotated[Path, typer.Option(help="The folder to write to.")]
 ) -> None:
     """Write an import's files back out, exactly as they arrived."""
+    from derdesk.desk.meter import source_files
+
     with open_desk() as desk:
         paths = source_files.save_import_files(desk, import_id, out)
     emit({"files": paths}, "\n".join(map(str, paths)))
@@ -263,6 +282,8 @@ def list_profiles(
     delete: Annotated[str | None, typer.Option(metavar="NAME", help="Delete this one first.")] = None,
 ) -> None:
     """The saved corrections, by source."""
+    from derdesk.desk.meter import profiles
+
     with open_desk() as desk:
         if delete:
             profiles.delete_profile(desk, delete)
@@ -279,6 +300,8 @@ def list_profiles(
 @app.command()
 def dismiss() -> None:
     """End the tasks for data that changed after it was sent, without sending it again."""
+    from derdesk.desk.meter import sent_data
+
     with open_desk() as desk:
         count = sent_data.dismiss_corrections(desk)
     emit({"accounts": count}, f"Dismissed for {counted(count, 'account')}.")

@@ -10,15 +10,13 @@ from derdesk.base.errors import InputError
 from derdesk.base.wording import counted
 from derdesk.cli.invocation import database_exists, emit, open_desk, table, warn
 from derdesk.cli.meter import options as given
-from derdesk.desk.meter import profiles
-from derdesk.desk.meter.importer import store_plan
-from derdesk.desk.meter.plan import MeterImportPlan, PlannedSeries
-from derdesk.desk.meter.preview import plan_meter_import
+from derdesk.desk.meter.incoming import IncomingFiles
 from derdesk.market.meter.options import ReadOptions
 from derdesk.market.readings import FLOW_NAMES, instant
 
 if TYPE_CHECKING:
     from derdesk.desk.desk import Desk
+    from derdesk.desk.meter.plan import MeterImportPlan, PlannedSeries
 
 Files = Annotated[
     list[Path],
@@ -79,26 +77,36 @@ def read_or_import(
     }
     options = given.read_options(**corrections)
     is_import = context.info_name == "import"
-    if not (is_import or profile or save_profile or database_exists()):
-        _show(plan_meter_import(None, files, options))
-        return
-    with open_desk() as desk:
-        if profile:
-            options = options.over(profiles.get_profile(desk, profile).options)
-        plan = plan_meter_import(desk, files, options, keep_files=is_import)
-        if is_import:
-            if plan.doubts and not (yes or plan.obstacles) and sys.stdin.isatty() and sys.stdout.isatty():
-                warn(*plan.doubts)
-                if not typer.confirm("Store the readings anyway?", err=True):
-                    raise InputError("Nothing was stored.")
-            _import(desk, plan, options, save_profile)
+    with IncomingFiles(files, keep=is_import) as incoming:
+        # Loaded only now, while another core compresses the files.
+        from derdesk.desk.meter import profiles
+        from derdesk.desk.meter.preview import plan_incoming_files
+
+        if not (is_import or profile or save_profile or database_exists()):
+            _show(plan_incoming_files(None, incoming, options))
             return
-        if save_profile is not None:
-            profiles.save_profile(desk, save_profile, plan.fingerprint, options)
-        _show(plan)
+        with open_desk() as desk:
+            if profile:
+                options = options.over(profiles.get_profile(desk, profile).options)
+            plan = plan_incoming_files(desk, incoming, options)
+            if is_import:
+                if not yes:
+                    _confirm_doubts(plan)
+                _import(desk, plan, options, save_profile)
+                return
+            if save_profile is not None:
+                profiles.save_profile(desk, save_profile, plan.fingerprint, options)
+            _show(plan)
 
 
-def _warnings(plan: MeterImportPlan) -> list[str]:
+def _confirm_doubts(plan: "MeterImportPlan") -> None:
+    if plan.doubts and not plan.obstacles and sys.stdin.isatty() and sys.stdout.isatty():
+        warn(*plan.doubts)
+        if not typer.confirm("Store the readings anyway?", err=True):
+            raise InputError("Nothing was stored.")
+
+
+def _warnings(plan: "MeterImportPlan") -> list[str]:
     return [
         *(f"{text} To settle it, give {_ANSWERS[option]}." for option, text in plan.questions.items()),
         *plan.doubts,
@@ -106,7 +114,9 @@ def _warnings(plan: MeterImportPlan) -> list[str]:
     ]
 
 
-def _import(desk: "Desk", plan: MeterImportPlan, options: ReadOptions, profile_name: str | None) -> None:
+def _import(desk: "Desk", plan: "MeterImportPlan", options: ReadOptions, profile_name: str | None) -> None:
+    from derdesk.desk.meter.importer import store_plan
+
     for option, text in plan.obstacles.items():
         plan.obstacles[option] = f"{text.removesuffix('.')} with {_ANSWERS[option]}."
     stored = store_plan(desk, plan, save_as=None if profile_name is None else (profile_name, options))
@@ -121,7 +131,7 @@ def _import(desk: "Desk", plan: MeterImportPlan, options: ReadOptions, profile_n
     )
 
 
-def _show(plan: MeterImportPlan) -> None:
+def _show(plan: "MeterImportPlan") -> None:
     warnings, series = _warnings(plan), [_described(each) for each in plan.series]
     warn(*warnings)
     headers = [
@@ -156,7 +166,7 @@ def _show(plan: MeterImportPlan) -> None:
     )
 
 
-def _described(planned: PlannedSeries) -> dict[str, Any]:
+def _described(planned: "PlannedSeries") -> dict[str, Any]:
     series, readings = planned.series, planned.readings
     return {
         "account": planned.account or series.account,

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from enum import StrEnum
 from math import ceil
 from pathlib import Path
 
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
+from derdesk.desk.meter.export_formats import MeterExportFormat
 from derdesk.desk.queries.loads import net_load, reading_layers
 from derdesk.desk.queries.portfolio import aggregation, ders_by_account, location_ids
 from derdesk.files.atomic_write import save_bytes
@@ -27,36 +27,6 @@ from derdesk.market.readings import (
 )
 from derdesk.market.validation import check_span
 
-
-class MeterExportFormat(StrEnum):
-    """The formats in which meter data can be saved."""
-
-    DRHUB_XML = "drhub-xml"
-    DRHUB_CSV = "drhub-csv"
-    DRHUB_DAILY_XML = "drhub-daily-xml"
-    POWER_METER_XML = "powermeter-xml"
-    CSV = "csv"
-    XLSX = "xlsx"
-    PARQUET = "parquet"
-
-    @property
-    def label(self) -> str:
-        return _LABELS[self]
-
-    @property
-    def suffix(self) -> str:
-        return "." + self.rpartition("-")[2]
-
-
-_LABELS = {
-    MeterExportFormat.XLSX: "Excel",
-    MeterExportFormat.CSV: "CSV",
-    MeterExportFormat.PARQUET: "Parquet",
-    MeterExportFormat.DRHUB_CSV: "DR Hub template, 1-minute (CSV)",
-    MeterExportFormat.DRHUB_XML: "DR Hub, 1-minute (XML)",
-    MeterExportFormat.DRHUB_DAILY_XML: "DR Hub, hourly (XML)",
-    MeterExportFormat.POWER_METER_XML: "Power Meter, hourly (XML)",
-}
 PJM_MINUTES = {
     MeterExportFormat.DRHUB_XML: 1,
     MeterExportFormat.DRHUB_CSV: 1,

@@ -3,12 +3,11 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from derdesk.base.errors import FileError, InputError
+from derdesk.base.errors import FileError
 from derdesk.base.progress import Progress
 from derdesk.base.running_clock import RunningClock
 from derdesk.base.wording import listed
@@ -16,14 +15,14 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.meter.account_matcher import AccountMatcher
 from derdesk.desk.meter.channel_uses import choose_uses, to_channels
 from derdesk.desk.meter.doubts import doubt_events, doubt_history, doubt_losses
+from derdesk.desk.meter.incoming import IncomingFiles
 from derdesk.desk.meter.overlaps import check_meters, warn_of_disagreements
 from derdesk.desk.meter.plan import MeterImportPlan, PlannedSeries, name_meter_in_file
 from derdesk.desk.meter.shared_accounts import SHARED_ACCOUNT, shared_accounts
 from derdesk.desk.meter.storage import ReadingBatch
 from derdesk.desk.queries.loads import listed_meters
 from derdesk.desk.queries.portfolio import portfolio
-from derdesk.files.meter.archive import compress
-from derdesk.files.meter.discovery import FoundFile, find_files
+from derdesk.files.meter.discovery import FoundFile
 from derdesk.files.meter.raw_series import TEMPLATE
 from derdesk.files.meter.reader import read_meter_file
 from derdesk.files.meter.series import MeterFile, MeterReadJob, MeterSeries, NotMeterDataError, ReadNotes
@@ -59,36 +58,35 @@ def plan_meter_import(
 
     With `keep_files`, the plan holds each file's content too, ready to be stored as evidence.
     """
-    if not paths:
-        raise InputError("Choose at least one file.")
-    accounts = _known_accounts(desk) if desk else AccountMatcher({})
-    files, passed_over = find_files(paths)
+    with IncomingFiles(paths, keep=keep_files) as incoming:
+        return plan_incoming_files(desk, incoming, options, progress)
+
+
+def plan_incoming_files(
+    desk: Desk | None, incoming: IncomingFiles, options: ReadOptions, progress: Progress | None = None
+) -> MeterImportPlan:
     planner = _Planner(
-        listed([path.name for path in paths], 2),
-        accounts,
+        incoming.name,
+        _known_accounts(desk) if desk else AccountMatcher({}),
         options,
         progress or Progress(),
         now=(desk.clock if desk else RunningClock()).now(),
-        several=len(files) > 1,
+        several=len(incoming.files) > 1,
     )
     skipped: list[NotMeterDataError] = []
-    pool = ThreadPoolExecutor(1)
-    try:
-        for file in files:
-            try:
-                planner.add(file, pool if keep_files else None)
-            except NotMeterDataError as error:
-                if file.is_named:
-                    raise
-                skipped.append(error)
-                planner.plan.unread.append(file.source.name)
-    finally:
-        pool.shutdown(wait=False)
+    for file, copy in incoming.files:
+        try:
+            planner.plan.deliveries.append(replace(planner.read(file), file=copy))
+        except NotMeterDataError as error:
+            if file.is_named:
+                raise
+            skipped.append(error)
+            planner.plan.unread.append(file.source.name)
     if not planner.plan.deliveries:
         raise skipped[0]
     planner.plan.notes += [f"{error.file} was left out: {error.cause}." for error in skipped]
-    if passed_over:
-        planner.plan.notes.append(f"Left out, as not CSV, Excel or XML: {listed(passed_over)}.")
+    if incoming.passed_over:
+        planner.plan.notes.append(f"Left out, as not CSV, Excel or XML: {listed(incoming.passed_over)}.")
     return planner.finish(desk)
 
 
@@ -121,12 +119,7 @@ class _Planner:
         self.now, self.notes = now, ReadNotes()
         self._is_one_account = False
 
-    def add(self, file: FoundFile, keeper: Executor | None) -> None:
-        """A `keeper` compresses the file meanwhile, to be stored as evidence."""
-        kept = keeper.submit(compress, file.source) if keeper else None
-        self.plan.deliveries.append(replace(self._read(file), file=kept))
-
-    def _read(self, file: FoundFile) -> ReadingBatch:
+    def read(self, file: FoundFile) -> ReadingBatch:
         name = file.source.name
         self.options = self.given.for_file(name)
         job = MeterReadJob(name, self.options, lambda written: self.accounts.zone(self._ours(written, name)))

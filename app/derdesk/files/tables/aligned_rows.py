@@ -5,7 +5,7 @@ at a known distance from one end of its row, so numpy can take it, eight bytes t
 Every byte is still checked, and a piece with any row of another shape is left to the other ways.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 from itertools import accumulate, compress
 from operator import or_
@@ -20,6 +20,7 @@ Bytes = NDArray[np.uint8]
 Words = NDArray[np.uint64]
 
 _SAMPLE_ROWS = 12
+_BATCH_ROWS = 64
 # Longer rows are too few to a piece to repay numpy's calls.
 _LONGEST_ROW = 250
 # So many digits are exact in a double, and then one division rounds as `float` does.
@@ -70,16 +71,33 @@ class _Splitter:
         room = int(lengths.max()) + 8
         head, tail = self._take(starts - 8, 8 + sum(before)), self._take(ends - room, room + sum(after))
         head_ends, tail_ends = list(accumulate(before, initial=7)), list(accumulate(after, initial=room))
-        for rows, places in ((head, head_ends[1:]), (tail, tail_ends[:-1])):
-            _require(all((rows[:, place] == ord(self.delimiter)).all() for place in places))
-        cells = [(head, end) for end in head_ends[1:]] + [(tail, end) for end in tail_ends]
         return RegularRows(
             len(starts),
             [
-                self._column(rows, end, lengths if index == free else widths[index], are_decimals[index])
-                for index, (rows, end) in enumerate(cells)
+                *self._fixed_columns(head, head_ends[1:], head_ends[1:], widths, are_decimals),
+                self._column(tail, room, lengths, are_decimals[free]),
+                *self._fixed_columns(
+                    tail, tail_ends[:-1], tail_ends[1:], widths[free + 1 :], are_decimals[free + 1 :]
+                ),
             ],
         )
+
+    def _fixed_columns(
+        self,
+        rows: Bytes,
+        delimiters: list[int],
+        ends: list[int],
+        widths: Sequence[int],
+        are_decimals: Sequence[bool],
+    ) -> Iterator[SplitColumn]:
+        """The columns on one side of the free one. Where no byte of one changes, its first cell is enough."""
+        if not ends:
+            return
+        changes = _find_changing_bytes(rows)
+        _require((rows[0, delimiters] == ord(self.delimiter)).all() and not changes[delimiters].any())
+        for end, width, is_decimal in zip(ends, widths, are_decimals, strict=False):
+            is_constant = not (is_decimal or changes[end - width : end].any())
+            yield self._column(rows[:1] if is_constant else rows, end, width, is_decimal)
 
     def _sample_widths(self, are_decimals: Sequence[bool]) -> tuple[list[int], int]:
         """The width of each column in a few rows, and which column is free to change it."""
@@ -136,6 +154,16 @@ class _Splitter:
 def _windows(data: bytes, size: int) -> NDArray[np.void]:
     """Item `i` is `data[i : i + size]`."""
     return np.ndarray(len(data) - size + 1, f"V{size}", data, strides=(1,))
+
+
+def _find_changing_bytes(rows: Bytes) -> Mask:
+    """The places at which some row differs from the first."""
+    # numpy is quick only along long rows, so they are first laid end to end in batches.
+    whole = len(rows) // _BATCH_ROWS * _BATCH_ROWS
+    batches = rows[:whole].reshape(-1, _BATCH_ROWS * rows.shape[1])
+    extremes = (batches.min(0), batches.max(0)) if whole else ()
+    few = np.concatenate([*extremes, rows[whole:].ravel()]).reshape(-1, rows.shape[1])
+    return np.asarray((few != rows[0]).any(0))
 
 
 def _drop_repeats(words: Sequence[Words]) -> tuple[Sequence[Words], Callable[[Integers], Integers]]:

@@ -8,6 +8,7 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import cached_property
 from itertools import groupby, islice, zip_longest
 from typing import cast
 
@@ -104,7 +105,7 @@ class _Reader:
         self.warnings: list[str] = []
         self.delimiter = ""
         self.rows = self._bytes_read = 0
-        self._recent: list[list[str]] = []
+        self._recent = _RecentRows([], "")
 
     def add(self, piece: bytes, regular: RegularRows | None = None) -> None:
         if regular:
@@ -122,17 +123,14 @@ class _Reader:
     def add_quickly(self, pieces: Iterator[bytes]) -> None:
         """Workers split the next few pieces, expecting rows like the last ones read carefully."""
         with ThreadPoolExecutor(_WORKERS) as pool:
-            begun = (
-                (piece, self._recent, pool.submit(_split_quickly, piece, self.delimiter, self._recent))
-                for piece in pieces
-            )
+            begun = ((piece, self._recent, pool.submit(self._recent.split_alike, piece)) for piece in pieces)
             waiting = deque(islice(begun, _WORKERS))
             while waiting:
                 waiting.extend(islice(begun, 1))
                 piece, expected, splitting = waiting.popleft()
                 regular = splitting.result()
                 if expected is not self._recent:
-                    regular = _split_quickly(piece, self.delimiter, self._recent)
+                    regular = self._recent.split_alike(piece)
                 self.add(piece, regular)
 
     def _decode(self, piece: bytes) -> str:
@@ -169,7 +167,7 @@ class _Reader:
         for builder, cells in zip(self.builders, zip_longest(*rows, fillvalue=""), strict=False):
             builder.add(self.rows, builder.encode(cells))
         self.rows += len(rows)
-        self._recent = rows[-200:]
+        self._recent = _RecentRows(rows[-200:], self.delimiter)
 
     def _refuse_swallowed_rows(self, rows: list[list[str]]) -> None:
         """A stray quotation mark makes one cell of every row up to the next mark."""
@@ -183,17 +181,30 @@ class _Reader:
                     raise FileError(self.source.name, cause, "Remove it.", row=self.rows + index + 1)
 
 
-def _split_quickly(piece: bytes, delimiter: str, recent: list[list[str]]) -> RegularRows | None:
-    width = len(recent[-1]) if recent else 0
-    if not width or delimiter == " ":
-        return None
-    columns = list(zip(*(cells for cells in recent[len(recent) // 2 :] if len(cells) == width), strict=True))
-    are_decimals = [holds_decimals([*filter(None, cells)], delimiter) for cells in columns]
-    if aligned := split_aligned_rows(piece, delimiter, are_decimals):
-        return aligned
-    from derdesk.files.tables.fast_rows import split_regular_rows
+class _RecentRows:
+    """The last rows that were read carefully, which show what to expect of the next."""
 
-    return split_regular_rows(piece, delimiter, columns)
+    def __init__(self, rows: list[list[str]], delimiter: str) -> None:
+        self.rows, self.delimiter = rows, delimiter
+
+    @cached_property
+    def _columns(self) -> list[tuple[str, ...]]:
+        later = self.rows[len(self.rows) // 2 :]
+        return list(zip(*(cells for cells in later if len(cells) == len(later[-1])), strict=True))
+
+    @cached_property
+    def _are_decimals(self) -> list[bool]:
+        return [holds_decimals([*filter(None, cells)], self.delimiter) for cells in self._columns]
+
+    def split_alike(self, piece: bytes) -> RegularRows | None:
+        """Split a piece in one of the quick ways. None unless its rows are like these."""
+        if not self._columns or self.delimiter == " ":
+            return None
+        if aligned := split_aligned_rows(piece, self.delimiter, self._are_decimals):
+            return aligned
+        from derdesk.files.tables.fast_rows import split_regular_rows
+
+        return split_regular_rows(piece, self.delimiter, self._columns)
 
 
 def _split(text: str, delimiter: str) -> Iterator[list[str]]:

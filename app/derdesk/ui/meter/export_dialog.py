@@ -7,11 +7,11 @@ from pathlib import Path
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted
 from derdesk.desk.meter.export import (
-    MeterExportFormat,
     MeterExportResult,
     UnconfirmedEstimatesError,
     export_meter_data,
 )
+from derdesk.desk.meter.export_formats import MeterExportFormat
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import DAY, at_ept
 from derdesk.ui.console import Console, describe_error
