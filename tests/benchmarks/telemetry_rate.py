@@ -5,7 +5,6 @@ process's, from the first message until it has stored the last and ended.
 """
 
 import argparse
-import os
 import random
 import resource
 import sqlite3
@@ -13,7 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import psutil
@@ -23,6 +22,8 @@ from tests.benchmarks.telemetry import count_stored
 from tests.support.devices import Mosquitto
 from tests.support.publisher import Publisher
 
+RECOVERY_PATIENCE_S = 180
+BROKERS = {"stock": (), "unlimited": ("max_queued_messages 0",)}
 _PREPARE = """
 import sys
 from pathlib import Path
@@ -64,9 +65,10 @@ def children_cpu_s():
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 
-def measure(app, sites, scan_s, seconds):
-    accounts, chance = [f"{number:011}" for number in range(sites)], random.Random(1)
-    with tempfile.TemporaryDirectory() as name, Mosquitto(Path(name)) as broker:
+@contextmanager
+def watching(app, sites, scan_s, broker_settings=()):
+    """`derdesk watch` at rest on a new desk: its process, its database and its broker."""
+    with tempfile.TemporaryDirectory() as name, Mosquitto(Path(name), settings=broker_settings) as broker:
         path = Path(name) / "desk.db"
         env = {"DERDESK_HOME": name, "DERDESK_DB": str(path)}
         run_in(app, "-c", _PREPARE, path, broker.url, sites, scan_s, env=env)
@@ -76,23 +78,76 @@ def measure(app, sites, scan_s, seconds):
         )
         try:
             wait_until_idle(watch, path)
-            before_s = children_cpu_s() + sum(watch.cpu_times()[:2])
-            with Publisher(broker.port) as fleet:
-                fleet.scan([(accounts, scan_s)], seconds, lambda: chance.uniform(1, 5))
-            wait_until_stored(path, fleet.sent)
-            memory_mb = watch.memory_info().rss / 1e6
+            yield watch, path, broker
         finally:
-            watch.terminate()
-            os.waitpid(watch.pid, 0)
+            stop(watch)
+
+
+def stop(process):
+    if process.is_running():
+        process.terminate()
+        process.wait()
+
+
+def measure(app, sites, scan_s, seconds):
+    accounts, chance = [f"{number:011}" for number in range(sites)], random.Random(1)
+    with watching(app, sites, scan_s) as (watch, path, broker):
+        before_s = children_cpu_s() + sum(watch.cpu_times()[:2])
+        with Publisher(broker.port) as fleet:
+            fleet.scan([(accounts, scan_s)], seconds, lambda: chance.uniform(1, 5))
+        wait_until_stored(path, fleet.sent)
+        memory_mb = watch.memory_info().rss / 1e6
+        stop(watch)
         cpu_s = children_cpu_s() - before_s
         stored, outages = count_stored(path)[0], read_value(path, "SELECT count(*) FROM telemetry_outages")
     return f"{fleet.sent:,} | {stored:,} | {stored / cpu_s:,.0f} | {outages:,} | {memory_mb:.0f} MB"
 
 
+def flood(broker_settings, sites=100_000, scan_s=10, seconds=40):
+    """The fleet reports on time, then ten times as often, and then on time until the desk has recovered.
+
+    Samples are dated when they fall due, so those that the broker is slow to take arrive late.
+    """
+    accounts, memory_mb = [f"{number:011}" for number in range(sites)], []
+    overloads = "SELECT count(*) FROM telemetry_outages WHERE subject = 'Overloaded'"
+    with watching(CURRENT, sites, scan_s, broker_settings) as (watch, path, broker):
+        with Publisher(broker.port) as fleet:
+            due_s = time.time()
+
+            def scan(period_s):
+                nonlocal due_s
+                fleet.scan([(accounts, period_s)], period_s, 2.0, began=due_s)
+                due_s += period_s
+                memory_mb.append(watch.memory_info().rss / 1e6)
+
+            scan(scan_s)
+            until_s = time.time() + seconds
+            while time.time() < until_s:
+                scan(scan_s // 10)
+            ended_s = due_s
+            while due_s < ended_s + 4 * scan_s or read_value(path, f"{overloads} AND ended_at IS NULL"):
+                assert due_s < ended_s + RECOVERY_PATIENCE_S, "The desk did not recover."
+                scan(scan_s)
+        recovered_s = read_value(path, "SELECT max(ended_at) FROM telemetry_outages") or 0
+        said = read_value(path, overloads)
+        rows = read_value(path, "SELECT count(*) FROM telemetry_outages WHERE kind = 'site'")
+        stop(watch)
+        stored = count_stored(path)[0]
+    over = f"{max(recovered_s - ended_s, 0):.0f} s after" if said else "never overloaded"
+    return f"{fleet.sent:,} | {stored:,} | {said} | {rows:,} | {max(memory_mb):.0f} MB | {over}"
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--full", action="store_true", help="100,000 sites for ten minutes, on both versions")
-    is_full = parser.parse_args().full
+    parser.add_argument("--flood", choices=BROKERS, help="instead, 100,000 samples a second to such a broker")
+    options = parser.parse_args()
+    if options.flood:
+        print("| Broker | Sent | Stored | Overloads | Site outage rows | Most memory | Recovered |")
+        print("|---" * 7 + "|")
+        print(f"| {options.flood} | {flood(BROKERS[options.flood])} |")
+        return
+    is_full = options.full
     print("| Sites | Version | Sent | Stored | A CPU second | Outage rows | Memory |\n" + "|---" * 7 + "|")
     with released_source() as released:
         runs = [("0.1.0", released, 8000, 2, 8), ("This", CURRENT, 8000, 2, 8)]

@@ -42,9 +42,9 @@ class Publisher:
             self.sent += 1
         self._socket.sendall(b"".join(packets))
 
-    def scan(self, fleets, seconds, kw):
+    def scan(self, fleets, seconds, kw, began=None):
         """`fleets` pairs accounts with their scan in seconds. Each site keeps its own place in the scan."""
-        began = time.time()
+        began = began or time.time()
         for slot in range(seconds * _SLOTS_PER_S):
             due = began + slot / _SLOTS_PER_S
             time.sleep(max(due - time.time(), 0))

@@ -63,6 +63,31 @@ def test_a_backlog_at_the_broker_is_known_by_the_whole_fleet_coming_late(bench, 
     assert (bench.alarms(), outages(bench)) == ([], [("Overloaded", 32, 88)])
 
 
+def test_slow_clocks_are_not_an_overload_for_long_and_hide_no_outage(bench, monkeypatch):
+    monkeypatch.setattr("derdesk.desk.live.backlog.MANY_SITES", 3)
+
+    def scan(times, accounts):
+        for _ in range(times):
+            bench.desk.clock.set(bench.desk.now() + timedelta(seconds=10))
+            for account in accounts:
+                bench.send(account, 0, ago_s=600)
+            bench.tick()
+            bench.tick()
+
+    scan(11, GENERATORS)
+    (alarm,) = bench.alarms()
+    assert alarm.startswith("Samples from Fleet are steadily about 600 seconds old")
+    assert (outages(bench), bench.value("DERA 1").kw) == ([("Overloaded", 10, 100)], None)
+    scan(4, GENERATORS[1:])
+    assert "Telemetry is stale for DERA 1: 1 of 4 sites not reporting." in bench.alarms()
+    scan(1, GENERATORS)
+    (row,) = [row for row in outage_report(bench.desk, START - HOUR, START + HOUR) if row.name[:3] == "DER"]
+    assert (row.name, row.end - row.start, bench.alarms()) == ("DER1", timedelta(seconds=50), [alarm])
+    for _ in range(5):
+        bench.step(10, IDLE)
+    assert (bench.alarms(), bench.value("DERA 1").quality) == ([], Quality.GOOD)
+
+
 def test_catching_up_after_an_absence_writes_no_outage_for_a_site(bench):
     bench.step(0, IDLE)
     bench.collector.close()

@@ -51,6 +51,7 @@ class AlarmMonitor:
         self._open = {kind: outages.list_active_subjects(desk.db, kind) for kind in TelemetryOutageKind}
         self._down_since_s: dict[tuple[TelemetryOutageKind, str], float] = {}
         self._beyond_since: dict[str, datetime] = {}
+        self._last_heard: dict[str, datetime] = {}
         self._troubled: set[int] = set()
 
     def log_outages(self, assessment: FleetState, picture: LiveSnapshot) -> None:
@@ -60,12 +61,16 @@ class AlarmMonitor:
         heard_at = {account: from_stored(sites["at_ms"][index] / 1000) for account, index in lost.items()}
         ended = {}
         if waiting := self._open[TelemetryOutageKind.SITE] - lost.keys():
-            states = {site.account: state for site, state in zip(fleet.sites, sites, strict=True)}
+            places = {site.account: at for at, site in enumerate(fleet.sites) if site.account in waiting}
             for account in waiting:
-                if account not in states:
+                if (index := places.get(account)) is None:
                     ended[account] = now
-                elif states[account]["quality"] == Quality.GOOD:
-                    ended[account] = from_stored(states[account]["at_ms"] / 1000)
+                    continue
+                at = from_stored(sites["at_ms"][index] / 1000)
+                is_back_late = assessment.delayed[index] and at > self._last_heard.get(account, at)
+                if sites["quality"][index] == Quality.GOOD or is_back_late:
+                    ended[account] = at
+        self._last_heard |= heard_at
         self._log(TelemetryOutageKind.SITE, heard_at, ended)
         for kind, healths in (
             (TelemetryOutageKind.SOURCE, picture.sources),
@@ -93,6 +98,7 @@ class AlarmMonitor:
             *self._connection_alarms(TelemetryOutageKind.LINK, picture.masters),
             *_refusal_alarms(picture.sources),
             *_overload_alarms(picture.sources),
+            *_lateness_alarms(picture.sources),
             *_stale_alarms(assessment),
             *self._lasting(list(_limit_alarms(assessment, calls, rules)), assessment.at),
             *_shortfall_alarms(plans),
@@ -208,6 +214,18 @@ def _overload_alarms(sources: Mapping[str, FeedHealth]) -> Iterator[Alarm]:
         )
         link = Link("live", {"tab": "sources"})
         yield Alarm(key=f"{ALARM_PREFIX}overload", text=text, severity=Severity.ERROR, link=link)
+
+
+def _lateness_alarms(sources: Mapping[str, FeedHealth]) -> Iterator[Alarm]:
+    for name, health in sources.items():
+        if health.late_s:
+            text = (
+                f"Samples from {name} are steadily about {health.late_s:,} seconds old when they come, and "
+                "stale ones are left out of the MW. Check the sites' clocks, this computer's clock, and "
+                "any delay on the way."
+            )
+            link = Link("live", {"tab": "sources"})
+            yield Alarm(key=f"{ALARM_PREFIX}late:{name}", text=text, severity=Severity.ERROR, link=link)
 
 
 def _stale_alarms(assessment: FleetState) -> Iterator[Alarm]:

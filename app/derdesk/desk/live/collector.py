@@ -176,8 +176,10 @@ class TelemetryCollector:
         sold = sellables(desk, today).values()
         aggregations = [each.aggregation for each in sold]
         with without_cycle_collection():
-            traded = {measuring_point(der): [der] for each in aggregations for der in each.ders}
-            self._intake.set_sites(traded | ders_by_feed(desk))
+            sites, traded = ders_by_feed(desk), (der for each in aggregations for der in each.ders)
+            # An approval may still hold a meter that the portfolio no longer has.
+            sites |= {point: [der] for der in traded if (point := measuring_point(der)) not in sites}
+            self._intake.set_sites(sites)
             self._assessor.set_fleet(aggregations, self._rules, submeters_on(desk, today))
         self._controller.left_out = {each.aggregation.id: each.left_out for each in sold}
 
@@ -229,8 +231,9 @@ class TelemetryCollector:
         """A refusal no longer matters once the site reports on another source."""
         refused = sorted(each for each in feed.refused.copy() if self._intake.source_of.get(each) == name)
         problem = feed.problem or (feed.setpoint_problem if refused else "")
-        is_overloaded = name in self._backlog.overloaded
-        return FeedHealth(feed.connected, problem, self._refusals.get(name, ""), refused, is_overloaded)
+        health = FeedHealth(feed.connected, problem, self._refusals.get(name, ""), refused)
+        backlog = self._backlog.backlogs.get(name)
+        return replace(health, overloaded=backlog.is_overloaded, late_s=backlog.late_s) if backlog else health
 
     def _is_settling(self) -> bool:
         then, then_s, setting = self._last_round

@@ -155,16 +155,20 @@ class FleetEstimator:
         """How far each feed's source has been read, and the feeds that were in good order up to then."""
         if not (backlogs := self._backlog.backlogs):
             return np.full(len(feeds), now_ms), np.zeros(len(feeds), bool)
-        until_ms = {name: to_ms(backlog.read_until) for name, backlog in backlogs.items()}
-        until_ms[""] = min(until_ms.values())  # a site not heard yet may be on any source
-        names = [self._intake.source_of.get(feed, "") for feed in self.fleet.feeds]
-        read_ms = np.array([until_ms.get(name, now_ms) for name in names], np.int64)
+        read_ms, heard_ms = np.full(len(feeds), now_ms), feeds["at_ms"].copy()
         was_good = feeds["quality"] == Quality.GOOD
-        # A sample with no time of its own is marked stale as it comes out of a backlog.
-        if undated := {name for name, backlog in backlogs.items() if not backlog.is_dated}:
-            is_undated = np.array([name in undated for name in names], bool)
-            was_good |= is_undated & (feeds["quality"] == Quality.STALE)
-        return read_ms, was_good & (read_ms - feeds["at_ms"] <= limit_ms)
+        # A site not heard yet may be on any source.
+        read_ms[self._intake.heard_on("")[self._series]] = min(
+            to_ms(backlog.read_until) for backlog in backlogs.values()
+        )
+        for name, backlog in backlogs.items():
+            own = self._intake.heard_on(name)[self._series]
+            read_ms[own] = to_ms(backlog.read_until)
+            if backlog.late_s:
+                heard_ms[own] = self._intake.arrived_ms[self._series[own]]
+            if not backlog.is_dated:  # such a sample is marked stale as it comes out of a backlog
+                was_good |= own & (feeds["quality"] == Quality.STALE)
+        return read_ms, was_good & (read_ms - heard_ms <= limit_ms)
 
     def _silent_after_ms(self) -> NDArray[np.float64]:
         """A few scans: the source's own, or PJM's where that is quicker."""

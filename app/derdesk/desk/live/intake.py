@@ -19,14 +19,12 @@ from derdesk.telemetry.feed import DeviceReading
 
 # A device's clock may be this far ahead of ours.
 AHEAD_MS = 120_000
-# What is known of each series. `source` numbers the source that it was last heard on, from 1.
-_FACTS = np.dtype([("in_portfolio", "?"), ("is_ftm", "?"), ("source", "<i4")])
 # A reading this many times a site's rating is a wrong unit or a fault, not power.
 _MOST_TIMES_RATING = 10
 # So that a broker full of other traffic cannot fill the database with accounts.
 _MOST_UNKNOWN_ACCOUNTS = 20_000
 # What is known of each series. `source` numbers the source that it was last heard on, from 1.
-_FACTS = np.dtype([("in_portfolio", "?"), ("is_ftm", "?"), ("source", "<i4")])
+_FACTS = np.dtype([("in_portfolio", "?"), ("is_ftm", "?"), ("source", "<i4"), ("arrived_ms", "<i8")])
 
 
 def is_generation_positive(source: TelemetrySource, ders: Sequence[Der]) -> bool:
@@ -74,7 +72,7 @@ class SampleIntake:
         self._ders = ders_by_account
         sites = {account: ders for account, ders in ders_by_account.items() if account}
         self._register(list(sites))
-        series = [self.ids[account] for account in sites]
+        series = np.array([self.ids[account] for account in sites], int)
         self._most_kw[:], self._facts["in_portfolio"], self._facts["is_ftm"] = np.inf, False, False
         self._most_kw[series] = list(map(_most_kw, sites.values()))
         self._facts["in_portfolio"][series] = True
@@ -99,9 +97,19 @@ class SampleIntake:
         self.counts[source.name, MessageOutcome.LATE] += int((at_ms < now_ms - late_ms).sum())
         self.counts[source.name, MessageOutcome.OUT_OF_ORDER] += int(overtaken.sum())
         np.maximum.at(self._newest_ms, series, at_ms)
-        self._make_live(samples[~ahead][~overtaken])
+        self._make_live(newest := samples[~ahead][~overtaken])
+        self._facts["arrived_ms"][newest["series"]] = now_ms
         self.scan_s[series] = source.scan_s
         return samples
+
+    def heard_on(self, name: str) -> NDArray[np.bool_]:
+        """The series that were last heard on this source. With no name, those not heard yet."""
+        return np.asarray(self._facts["source"] == (self._source_numbers.get(name, -1) if name else 0))
+
+    @property
+    def arrived_ms(self) -> NDArray[np.int64]:
+        """When each series' latest sample came, or 0."""
+        return self._facts["arrived_ms"]
 
     def forget(self, *, extras_before_ms: float, after_ms: float) -> None:
         """Old weather and charge; and, if the clock was set back, values that have not happened yet."""

@@ -90,6 +90,8 @@ def connection_state(health: FeedHealth | None) -> str:
         return "Not running"
     if health.connected and health.overloaded:
         return "Overloaded"
+    if health.connected and health.late_s:
+        return "Late"
     return "Connected" if health.connected else "Down" if health.problem else "Connecting"
 
 

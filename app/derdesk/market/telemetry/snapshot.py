@@ -52,7 +52,8 @@ class PjmSignals:
 @dataclass(frozen=True)
 class FeedHealth:
     """The health of a source, or of one of PJM's masters. `refused` lists the accounts whose setpoint was
-    refused. `overloaded` says that the desk cannot keep up with it.
+    refused. `overloaded` says that the desk cannot keep up with it. `late_s` is how old its samples
+    steadily are as they come, if that may make them stale.
     """
 
     connected: bool
@@ -60,6 +61,7 @@ class FeedHealth:
     last_refusal: str = ""
     refused: list[str] = field(default_factory=list)
     overloaded: bool = False
+    late_s: int = 0
 
 
 class FeedResponse(NamedTuple):

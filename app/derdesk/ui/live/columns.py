@@ -24,7 +24,7 @@ def health_tone(health: FeedHealth | None) -> str:
         return "muted"
     if health.problem:
         return "warning" if health.connected else "error"
-    return "warning" * health.overloaded
+    return "warning" if health.overloaded or health.late_s else ""
 
 
 def _name(row: LiveAggregationRow) -> str:
