@@ -1,17 +1,20 @@
 """100,000 DERs, each on a site of its own: how soon `derdesk watch` and the Meter data screen are ready.
 
 Version 0.1.0 is the baseline. Each version makes its database from the same files, with its own commands.
+Every aggregation is approved, and every site is reporting at a 10 s scan as `watch` starts.
 """
 
+import itertools
 import json
 import os
 import sqlite3
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -19,6 +22,8 @@ from tests.benchmarks.released import CURRENT, environment_for, released_source,
 
 METERED_EVERY = 5
 PATIENCE_S = 120
+APPROVAL_SCRIPT = Path(__file__).with_name("approve_fleet.py")
+SCAN_S = 10
 SCREEN_SCRIPT = Path(__file__).with_name("meter_screen.py")
 
 
@@ -62,12 +67,13 @@ def connect(app, database, sandbox, broker):
     files = "--certificate", sandbox.certificates.client, "--ca-bundle", sandbox.certificates.authority
     login = "--environment", "sandbox", "--username", "practice", "--server", sandbox.url
     command(app, database, "connection", "set", *login, *files)
-    command(app, database, "telemetry", "add", broker.url, "--name", "Fleet", "--scan", 10)
+    command(app, database, "telemetry", "add", broker.url, "--name", "Fleet", "--scan", SCAN_S)
 
 
 def fill(app, database, folder):
     command(app, database, "portfolio", "import", folder / "portfolio.csv")
     command(app, database, "meter", "import", folder / "readings.csv")
+    run_in(app, APPROVAL_SCRIPT, database)
 
 
 def stored_state(database, since_s):
@@ -81,29 +87,49 @@ def stored_state(database, since_s):
     return [value["kw"] for value in saved["values"]] if saved["at"] > since_s else [], bool(polled)
 
 
-def time_watch(app, database, broker, ders):
-    """From launch until DR Hub has been polled and the sum of the last aggregation's samples is stored.
+@contextmanager
+def reporting(broker, ders):
+    """Each site says that it exports 1 kW: once a scan, or twice a second in the last aggregation."""
+    from tests.support.publisher import Publisher
 
-    Each of its sites says twice a second that it exports 1 kW.
-    """
-    accounts = [der["account"] for der in ders if der["aggregation"] == ders[-1]["aggregation"]]
+    last = ders[-1]["aggregation"]
+    quick = [der["account"] for der in ders if der["aggregation"] == last]
+    others, done = [der["account"] for der in ders if der["aggregation"] != last], threading.Event()
+
+    def publish(fleet):
+        for tenth in itertools.count():
+            began = datetime.now(UTC)
+            fleet.send(others[tenth % (10 * SCAN_S) :: 10 * SCAN_S] + quick[tenth % 5 :: 5], began, -1)
+            if done.wait(max(began_s + (tenth + 1) / 10 - time.time(), 0)):
+                return
+
+    with Publisher(broker.port) as fleet, ThreadPoolExecutor(1) as pool:
+        began_s = time.time()
+        publishing = pool.submit(publish, fleet)
+        try:
+            yield len(quick)
+        finally:
+            done.set()
+        publishing.result()
+
+
+def time_watch(app, database, broker, ders):
+    """Seconds from launch until DR Hub has been polled, and until a whole aggregation's sum is stored too."""
     line = [sys.executable, "-m", "derdesk", "--db", str(database), "watch"]
-    began_s, published_s = time.time(), 0
-    watch = subprocess.Popen(line, env=environment_for(app), cwd=app.parent, stdout=subprocess.DEVNULL)
-    try:
-        while (now_s := time.time()) < began_s + PATIENCE_S and watch.poll() is None:
-            if now_s > published_s + 0.5:
-                published_s = now_s
-                for account in accounts:
-                    broker.publish(f"derdesk/{account}", {"time": datetime.now(UTC).isoformat(), "kw": -1})
-            sums_kw, has_polled = stored_state(database, began_s)
-            if has_polled and len(accounts) in sums_kw:
-                return time.time() - began_s
-            time.sleep(0.05)
-        sys.exit("`derdesk watch` never became ready.")
-    finally:
-        watch.terminate()
-        watch.wait()
+    with reporting(broker, ders) as whole_kw:
+        began_s, polled_s = time.time(), 0
+        watch = subprocess.Popen(line, env=environment_for(app), cwd=app.parent, stdout=subprocess.DEVNULL)
+        try:
+            while time.time() < began_s + PATIENCE_S and watch.poll() is None:
+                sums_kw, has_polled = stored_state(database, began_s)
+                polled_s = polled_s or has_polled * (time.time() - began_s)
+                if has_polled and whole_kw in sums_kw:
+                    return polled_s, time.time() - began_s
+                time.sleep(0.05)
+            sys.exit("`derdesk watch` never became ready.")
+        finally:
+            watch.terminate()
+            watch.wait()
 
 
 def main():
@@ -124,7 +150,8 @@ def main():
         screens = [json.loads(run_in(app, SCREEN_SCRIPT, database)) for app, database in versions]
     assert screens[0][1:] == screens[1][1:], screens
     print(f"| {count:,} DERs | DER Desk | Version 0.1.0 | Target |\n|---|---|---|---|")
-    print(f"| `watch` ready | {ready[0]:.1f} s | {ready[1]:.1f} s | 5 s |")
+    print(f"| `watch` has polled for events | {ready[0][0]:.1f} s | {ready[1][0]:.1f} s | |")
+    print(f"| `watch` ready | {ready[0][1]:.1f} s | {ready[1][1]:.1f} s | 5 s |")
     shown = f"{screens[0][1]:,} locations and {screens[0][2]:,} problems"
     print(f"| Meter data screen, {shown} | {screens[0][0]:.1f} s | {screens[1][0]:.1f} s | 2 s |")
 

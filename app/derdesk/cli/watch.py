@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from math import inf
 from typing import Annotated
 
@@ -49,7 +50,7 @@ def watch(
         with (
             starting,
             _stop_request() as stop,
-            BackgroundRunner(desk) as runner,
+            BackgroundRunner(desk, head_start=partial(_wait_for_collector, desk)) as runner,
             _naming_released(desk),
             suppress(KeyboardInterrupt),
         ):

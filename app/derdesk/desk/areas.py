@@ -18,12 +18,12 @@ from derdesk.market.messages import Message
 if TYPE_CHECKING:
     from derdesk.pjm.session import Session
 
-# In the order they start. Telemetry is first, since a sample sent before it listens is lost.
+# In the order they start. An event may leave only minutes, and a sample sent before the desk listens is lost.
 AREA_NAMES = (
+    "events",
     "live",
     "offers",
     "overrides",
-    "events",
     "notices",
     "compliance",
     "meter",
@@ -36,6 +36,8 @@ AREA_NAMES = (
     "safety",
     "today",
 )
+# This many of them may be given a head start.
+URGENT_AREAS = 2
 # Those that have an `on_inventory_change`. Listed so that a command need not load every area to find them.
 INVENTORY_LISTENERS = ("offers",)
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Self
 
 from derdesk.base.errors import DeskError, StorageError
-from derdesk.desk.areas import PeriodicJob, all_areas
+from derdesk.desk.areas import URGENT_AREAS, PeriodicJob, all_areas
 from derdesk.desk.clock_watch import ClockWatch
 from derdesk.desk.desk import Desk
 from derdesk.desk.failures import explain_failure
@@ -47,9 +47,14 @@ class BackgroundRunner:
     A read-only desk runs nothing. Whatever fails is shown in `desk.notices`, logged and tried again.
     """
 
-    def __init__(self, desk: Desk, *, spacing_s: float = 0) -> None:
-        """Jobs that run seldom start `spacing_s` apart. All at once, they would freeze a window."""
-        self._desk, self._spacing_s = desk, spacing_s
+    def __init__(
+        self, desk: Desk, *, spacing_s: float = 0, head_start: Callable[[threading.Event], None] | None = None
+    ) -> None:
+        """Jobs that run seldom start `spacing_s` apart. All at once, they would freeze a window.
+
+        Only events and telemetry start before `head_start` returns. Its event is set if the runner ends.
+        """
+        self._desk, self._spacing_s, self._head_start = desk, spacing_s, head_start
         self._lead = find_lead(desk)
         self.is_active = False
         # One ends the runner, and the other the work of its present spell as leader.
@@ -129,13 +134,16 @@ class BackgroundRunner:
         watch, earlier = ClockWatch(desk), set(desk.notices)
         threads = [_start_thread("sender", self._dispatch)]
         turns = count(1)
-        for area in all_areas():
+        for number, area in enumerate(all_areas(), 1):
             for job in area.jobs:
                 wait_s = next(turns) * self._spacing_s if job.every_s >= _SELDOM_S else 0
                 threads.append(_start_thread(job.name, partial(self._repeat, job, wait_s)))
             threads += [
                 _start_thread("service", partial(self._keep_up, service)) for service in area.services
             ]
+            if self._head_start and number == URGENT_AREAS:
+                with suppress(StorageError):  # the jobs will report it
+                    self._head_start(self._ending)
         while not self._ending.wait(1) and self._may_go_on():
             self._guarded("Watching the clock", lambda: watch.check(time.time()))
         self._stop.set()

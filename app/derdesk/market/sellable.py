@@ -235,9 +235,10 @@ def _registered(
 def _not_withdrawn(draft: _Draft, approved: Der, portfolio: Portfolio, day: date) -> Der | None:
     """What the portfolio has given up since the approval counts at once, as a lower max offer does."""
     der: Der = portfolio.records[DER.table][approved.id]
-    if not approved.in_term(day):
+    is_archived = portfolio.is_archived(DER, der.id)
+    if (der is approved and not is_archived) or not approved.in_term(day):
         return approved
-    if portfolio.is_archived(DER, der.id):
+    if is_archived:
         why = "removed from the portfolio"
     elif not der.in_term(day):
         why = _why_out_of_term(der, day)

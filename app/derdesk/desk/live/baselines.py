@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Mapping
 from datetime import datetime
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -77,7 +78,8 @@ class LiveBaselines:
         if self._cbl_by_site is None:
             middles_s, kw = self._found
             gaps = [np.nan] * len(middles_s)
-            self._cbl_by_site = middles_s, np.array([kw.get(site.account, gaps) for site in fleet.sites])
+            by_site = [kw.get(site.account, gaps) for site in fleet.sites] if kw else []
+            self._cbl_by_site = middles_s, np.array(by_site)
         middles_s, by_hour_kw = self._cbl_by_site
         if not by_hour_kw.size:
             return np.full(len(fleet.sites), np.nan)
@@ -100,12 +102,10 @@ class LiveBaselines:
         hour = hour_at(self._desk.now())
         if self._worker is None and self._cbl_for != (fleet, hour, meter_revision):
             self._cbl_for = (fleet, hour, meter_revision)
-            reducing = (fleet.sites[index] for index in np.flatnonzero(fleet.reduces))
-            accounts = [site.account for site in reducing if site.is_whole_site]
-            self._worker = threading.Thread(target=self._work_out, args=(accounts, hour), daemon=True)
+            self._worker = threading.Thread(target=self._work_out, args=(fleet, hour), daemon=True)
             self._worker.start()
 
-    def _work_out(self, accounts: list[str], hour: Hour) -> None:
+    def _work_out(self, fleet: Fleet, hour: Hour) -> None:
         from derdesk.desk.baselines.studies import baselines_kw
 
         found: dict[str, list[float]] = {}
@@ -114,7 +114,8 @@ class LiveBaselines:
         hours_ending = sorted({near.hour_ending for near in hours})
         try:
             metered = set(readings.stored_accounts(self._desk.db))
-            accounts = [account for account in accounts if account in metered]
+            reducing = compress(fleet.sites, fleet.reduces.tolist())
+            accounts = [site.account for site in reducing if site.account in metered and site.is_whole_site]
             for first in range(0, len(accounts), _ACCOUNTS_AT_ONCE):
                 if self._closed:
                     return

@@ -11,6 +11,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.queries.portfolio import aggregation_by_id, portfolio, portfolio_spans
 from derdesk.market.clock import days_between
 from derdesk.market.portfolio import Aggregation
+from derdesk.market.records.der_fields import DER
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.registration.review import (
     ApprovedLimit,
@@ -133,6 +134,7 @@ def _answers(
     revisions: frozenset[RegistrationRevision],
     denied: frozenset[tuple[int, date]],
 ) -> _Answers:
+    ders = portfolio.records[DER.table]
     with without_cycle_collection():
-        approvals = {each.aggregation_id: Approval(each, inventory_of(db, each)) for each in revisions}
+        approvals = {each.aggregation_id: Approval(each, inventory_of(db, each, ders)) for each in revisions}
     return _Answers(portfolio, approvals, dict(denied))

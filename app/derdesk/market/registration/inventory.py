@@ -73,7 +73,8 @@ def as_approved(approved: Sequence[Der], current: Mapping[int, Der], aggregation
     trading = []
     for old in approved:
         der = current[old.id]
-        if der.aggregation_id != aggregation_id or _reviewed_values(der) != _reviewed_values(old):
+        has_changed = der is not old and _reviewed_values(der) != _reviewed_values(old)
+        if has_changed or der.aggregation_id != aggregation_id:
             values = {name: getattr(old, name) for name in REVIEWED}
             if der.max_offer_kw is not None and old.max_offer_kw is not None:
                 values["max_offer_kw"] = min(der.max_offer_kw, old.max_offer_kw)

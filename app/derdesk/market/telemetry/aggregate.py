@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import count
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -84,8 +85,10 @@ class Fleet:
         self.site_counts = [len(sites) for sites in members]
         self.aggregation_index = np.repeat(np.arange(len(members)), self.site_counts).astype(int)
         self.feeds = [site.account for site in self.sites]
-        firsts = np.unique(np.array(self.feeds, str), return_index=True)[1]
-        self.is_repeat = ~np.isin(np.arange(len(self.sites)), firsts)
+        firsts: dict[str, int] = {}
+        self.is_repeat = np.fromiter(map(firsts.setdefault, self.feeds, count()), int) != np.arange(
+            len(self.sites)
+        )
         self.feeds += [feed for site in self.sites for feed in site.less]
         self.taken_from = np.array([at for at, site in enumerate(self.sites) for _ in site.less], int)
         ders = [der for site in self.sites for der in site.ders]

@@ -5,18 +5,21 @@ from derdesk.market.rules import Rules
 
 
 def needs_telemetry(aggregation: Aggregation, rules: Rules) -> bool:
-    markets = _measured_markets(aggregation)
-    is_large = aggregation.max_offer_kw >= rules.number("telemetry.energy_only_min_kw")
-    return bool(markets - {Market.ENERGY} or (markets and is_large))
+    return required_scan_s(aggregation, rules) is not None
 
 
 def required_scan_s(aggregation: Aggregation, rules: Rules) -> float | None:
     """The seconds between values that PJM asks for (PJM's DERA design) [P]. None where it asks for no
     telemetry.
     """
-    if Market.REGULATION in _measured_markets(aggregation):
+    markets = _measured_markets(aggregation)
+    if Market.REGULATION in markets:
         return rules.number("telemetry.regulation_scan_s")
-    return rules.number("telemetry.scan_s") if needs_telemetry(aggregation, rules) else None
+    if markets - {Market.ENERGY} or (
+        markets and aggregation.max_offer_kw >= rules.number("telemetry.energy_only_min_kw")
+    ):
+        return rules.number("telemetry.scan_s")
+    return None
 
 
 def _measured_markets(aggregation: Aggregation) -> frozenset[Market]:

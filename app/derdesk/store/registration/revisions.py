@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import lru_cache
+from operator import attrgetter
 from typing import Any
 
 from derdesk.base.serialization import to_json
@@ -26,6 +27,7 @@ from derdesk.store.columns import day_or_none, text_or_none
 from derdesk.store.database import Database, Row
 from derdesk.store.portfolio.codec import decode, encode
 
+_FROZEN = {"id", "name", *REVIEWED}
 _DAYS = ("submitted_on", "review_ends", "effective_on", "last_day")
 
 
@@ -43,20 +45,34 @@ def save_inventory(db: Database, ders: Sequence[Der]) -> str:
     return digest
 
 
-def inventory_of(db: Database, revision: RegistrationRevision) -> list[Der]:
+def inventory_of(
+    db: Database, revision: RegistrationRevision, current: Mapping[int, Der] | None = None
+) -> list[Der]:
     """A revision's DERs, less those that its approval left out.
 
-    Only their ids, names and reviewed fields are filled in.
+    Only their ids, names and reviewed fields can be relied on. If those are all the same in `current`, its
+    records are returned, which spares making them again.
     """
     content = db.value("SELECT content FROM registration_inventories WHERE digest = ?", [revision.inventory])
-    return [der for der in _unpacked(content, revision.aggregation_id) if der.id not in revision.removed]
+    ders = (current and _unchanged(_columns(content), current)) or _unpacked(content, revision.aggregation_id)
+    return [der for der in ders if der.id not in revision.removed]
+
+
+def _unchanged(columns: Mapping[str, Sequence[Any]], current: Mapping[int, Der]) -> list[Der]:
+    """All of the inventory's DERs, or none."""
+    ders = [current[key] for key in columns["id"] if key in current]
+    frozen = list(zip(*columns.values(), strict=True))
+    return ders if columns.keys() == _FROZEN and list(map(attrgetter(*columns), ders)) == frozen else []
+
+
+@lru_cache(maxsize=4096)
+def _columns(content: bytes) -> dict[str, Sequence[Any]]:
+    return {name: decode(DER, name, stored) for name, stored in json.loads(zlib.decompress(content)).items()}
 
 
 @lru_cache(maxsize=4096)
 def _unpacked(content: bytes, aggregation_id: int) -> list[Der]:
-    columns = {
-        name: decode(DER, name, stored) for name, stored in json.loads(zlib.decompress(content)).items()
-    }
+    columns = _columns(content)
     count = len(columns["id"])
     return build_records(DER, count, {**columns, "aggregation_id": [aggregation_id] * count})
 
