@@ -54,6 +54,8 @@ class PracticeService:
 
     def _enrol(self, resources: list[dict[str, Any]]) -> None:
         for resource in map(SandboxResource.from_json, resources):
+            if resource.registration_id:
+                self._world.give_number(resource.name, resource.registration_id, resource.location)
             if self._world.resources.get(resource.location) != resource:
                 self._world.enrol(resource)
 

@@ -3,7 +3,7 @@ do.
 """
 
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -124,6 +124,25 @@ class World:
         # A new dictionary each time, so that the fleet's thread can walk the old one.
         self.resources = {**self.resources, resource.location: resource}
         self.collection("resources")[resource.location] = resource
+
+    def give_number(self, name: str, number: int, location: str) -> None:
+        """A resource known by its name alone is registered. Its events and offers go with it."""
+        old = self.resources.get(name)
+        if old is None or old.registration_id or location == name:
+            return
+        self.enrol(replace(old, location=location, registration_id=number))
+        events = self.collection("drhub.events")
+        for key, event in list(events.items()):
+            if event["location"] == name:
+                events[key] = event | {"location": location}
+        for key, instruction in self.instructions.items():
+            if instruction.location == name:
+                self.instruct(key, replace(instruction, location=location))
+        sql = "SELECT shelf FROM items WHERE shelf LIKE 'offers %' AND key = ?"
+        for offers in map(self.collection, self._shelves.run(sql, name)):
+            offers[location] = offers.pop(name) | {"location": location}
+        self.resources = {key: each for key, each in self.resources.items() if key != name}
+        del self.collection("resources")[name]
 
     def registration(self, registration_id: int) -> SandboxResource | None:
         return next(

@@ -20,7 +20,9 @@ from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.today.tasks import open_tasks
 from derdesk.market.clock import parse_instant
 from derdesk.market.readings import Loads
+from derdesk.practice.controls import enrol_portfolio
 from derdesk.sandbox.drhub.compliance import compliance_records
+from derdesk.sandbox.drhub.events import trigger_event
 from derdesk.sandbox.drhub.meter_data import stored_minutes
 from tests.support.compliance import COLD_STORE, MILL, TWO_SITES, called, entered, two_sites_without
 from tests.support.files import assert_valid
@@ -57,6 +59,18 @@ def test_today_says_when_dr_hub_never_confirms(portfolio, rig):
     for now, expected in (("2026-07-16T23:00", 0), ("2026-07-17T08:00", 1)):
         portfolio.clock.set(parse_instant(now))
         assert sum("has not confirmed" in task.title for task in open_tasks(portfolio)) == expected
+
+
+def test_an_event_called_before_the_registration_id_was_entered_is_confirmed(portfolio, rig):
+    numbered = rig.world.resources["7271"]
+    rig.world.resources = {}
+    rig.world.enrol(replace(numbered, location=numbered.name, registration_id=None))
+    trigger_event(rig.world, "secr", numbered.name, start=parse_instant("2026-07-15T15:03:27"), minutes=60)
+    enrol_portfolio(portfolio)
+    rig.set_time("2026-07-16T08:00")
+    entered(portfolio, "secr", "2026-07-15T15:03:27", minutes=60)
+    import_meter_files(portfolio, [TWO_SITES])
+    assert [record.stage for record in upload(portfolio)] == ["confirmed"]
 
 
 def test_one_missing_minute_keeps_it_unconfirmed_even_with_a_verdict(hub, tmp_path):

@@ -25,6 +25,7 @@ from derdesk.market.settlement.make_whole import CalledHour, EconomicOffer, make
 from derdesk.store.offers import accepted
 from tests.support import settlement as given
 from tests.support.capacity import commit_aggregations
+from tests.support.compliance import entered
 from tests.support.month_end import CALLED, deliver, june
 from tests.support.settlement import JULY, JUNE, YESTERDAY
 from tests.support.shortcuts import save_prices
@@ -164,6 +165,14 @@ def test_a_correction_is_carried_once_and_never_changes_a_closed_month(june, cli
         closing.reopen_month(june, JUNE, "Again")
     closing.reopen_month(june, JULY, "Closed too soon")
     assert closing.carried_into(june, JULY) == []
+
+
+def test_a_gap_that_still_stands_is_not_named_as_a_cause(june):
+    entered(june, "sr", "2026-06-10T10:20", name="Mix")
+    (closed,) = closing.close_month(june, JUNE, accept_gaps=True).statements
+    deliver(june, "B", 1000)
+    (found,) = closing.load_month(june, JUNE).adjustments
+    assert closed.gaps and "gap" not in found.cause
 
 
 def test_a_changed_rule_is_named_as_the_cause(june):

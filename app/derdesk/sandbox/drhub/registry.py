@@ -112,12 +112,8 @@ class HubRegistry:
 
     def renumber_resource(self, registration: Element) -> None:
         """A resource that was known by its name alone is known by its registration's number from now on."""
-        world, number = self._world, number_of(registration)
-        old = world.resources.get(registration.findtext("summaryInfo/name", ""))
-        if old and not old.registration_id:
-            world.resources = {key: each for key, each in world.resources.items() if key != old.location}
-            del world.collection("resources")[old.location]
-            world.enrol(replace(old, location=str(number), registration_id=number))
+        number = number_of(registration)
+        self._world.give_number(registration.findtext("summaryInfo/name", ""), number, str(number))
 
     def _enrol(self, registration: Element) -> None:
         """What the fleet already knew of the resource and its units is kept."""
