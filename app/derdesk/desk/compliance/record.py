@@ -295,7 +295,9 @@ class ComplianceRecord(MeasuredEvent):
             ComplianceStage.SENDING: f"It is in the outbox, and will go as soon as it can. {said}",
             ComplianceStage.REFUSED: f"DR Hub did not take it: {said}",
             ComplianceStage.SENT: "DR Hub has the data. "
-            + ("It has not confirmed its record yet." if self.hub else "Its own record appears overnight."),
+            + (
+                "It has not confirmed its record yet." if self.hub else "Its own record has not appeared yet."
+            ),
             ComplianceStage.INCOMPLETE: f"DR Hub has the data but wants more: {hub_said}",
             ComplianceStage.EXPIRED: (
                 "DR Hub has the data, but its record had expired. Ask PJM, then close it here."
