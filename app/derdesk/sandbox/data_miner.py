@@ -135,7 +135,7 @@ def _range(query: dict[str, str], name: str) -> tuple[datetime, datetime]:
     except ValueError:
         raise _BadQueryError(name, "Give a range like 11/05/2023 00:00to11/07/2023 00:00.") from None
     if not timedelta() <= last - first < timedelta(days=366):
-        raise _BadQueryError(name, "The range must run forwards and span under 366 days.")
+        raise _BadQueryError(name, "The range must run forward and span under 366 days.")
     return at_ept(first.date(), first.time()), at_ept(last.date(), last.time().replace(fold=1))
 
 
