@@ -86,6 +86,8 @@ class SqliteDatabase(Database):
                 f"journal_size_limit = {LOG_LIMIT_BYTES}",
                 "synchronous = FULL",
                 "foreign_keys = ON",
+                # In kB. Readings lie by day and are read by site, so each page is needed many times.
+                "cache_size = -16000",
                 f"query_only = {self.read_only}",
                 "user_version",  # a read, which opens the log
             ):

@@ -1,9 +1,10 @@
 """What an aggregation's settlement reads for a range of days. Each part is fetched once, when needed."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache
 from operator import attrgetter
 
 import numpy as np
@@ -24,6 +25,7 @@ from derdesk.market.offers.offer import CommitStatus
 from derdesk.market.portfolio import Aggregation, Der, ParticipationModel
 from derdesk.market.readings import Loads
 from derdesk.market.records.der_fields import DER
+from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.rules import Rules
 from derdesk.market.sellable import Sellable
 from derdesk.market.settlement.day import EnergySchedule
@@ -62,6 +64,14 @@ class _ReducerLoads:
     @cached_property
     def total(self) -> LoadHistory:
         return LoadHistory(self.loads.start, np.maximum(self.loads.kw, 0).sum(axis=0, keepdims=True))
+
+
+@lru_cache(maxsize=4)
+def _ders_by_site(held: Portfolio) -> dict[int, list[Der]]:
+    by_site = defaultdict(list)
+    for der in held.records[DER.table].values():
+        by_site[der.site_id].append(der)
+    return by_site
 
 
 def _joined(earlier: Loads, later: Loads) -> Loads:
@@ -135,10 +145,9 @@ class SettlementInputs:
 
     def _at_sites(self, sold: Aggregation, day: date) -> list[Der]:
         """Every DER at its sites. A removed one counts too, as it may still run."""
-        site_ids = {der.site_id for der in sold.ders}
-        return [
-            der for der in portfolio(self.desk, day).records[DER.table].values() if der.site_id in site_ids
-        ]
+        by_site = _ders_by_site(portfolio(self.desk, day))
+        found = (der for site_id in {der.site_id for der in sold.ders} for der in by_site.get(site_id, ()))
+        return sorted(found, key=attrgetter("id"))
 
     def contested_accounts(self, day: date) -> list[str]:
         """Those of its accounts whose readings count for no site that day."""
