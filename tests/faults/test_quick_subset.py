@@ -40,8 +40,10 @@ def test_a_killed_action_is_whole_or_absent(root, action):
 def test_an_upgrade_killed_around_its_commit_is_whole_or_absent(root):
     expected = kills.unkilled(MIGRATION, root)
     dice = random.Random()
-    dice.randint = lambda _, steps: steps
+    dice.randint = lambda _, steps: steps - 1  # the last step compacts the file
     dice.choice = lambda _: next(delays_s)
     delays_s = itertools.chain([0], (0.01 / 2**halvings for halvings in itertools.count()))
     before_it, after_it = (kills.kill(MIGRATION, root, expected, dice) for _ in range(2))
     assert (before_it, after_it in ("whole", "absent")) == ("absent", True)
+    dice.randint, dice.choice = lambda _, steps: steps, lambda _: 0
+    assert kills.kill(MIGRATION, root, expected, dice) == "whole"

@@ -21,10 +21,14 @@ DYING = "dying now"
 class Fuse:
     def __init__(self, last_step, delay_s):
         self.steps, self._last_step = 0, last_step
+        self._is_compacting = False
         self._timer = threading.Timer(delay_s, self._die) if delay_s else None
 
-    def step(self):
-        self.steps += 1
+    def step(self, sql=""):
+        """Compacting, with which an upgrade ends, is one step. So the step before it is the commit."""
+        if self._is_compacting:
+            return
+        self.steps, self._is_compacting = self.steps + 1, sql == "VACUUM"
         if self.steps == self._last_step:
             self._timer.start() if self._timer else self._die()
 
@@ -44,7 +48,7 @@ def count_steps(fuse):
         connection = connect(*args, **kwargs, factory=Copying)
         if args[0] != ":memory:":
             connection.set_trace_callback(
-                lambda sql: sql.lstrip().startswith(("SELECT", "WITH", "PRAGMA", "--")) or fuse.step()
+                lambda sql: sql.lstrip().startswith(("SELECT", "WITH", "PRAGMA", "--")) or fuse.step(sql)
             )
         return connection
 
