@@ -39,7 +39,7 @@ def test_a_read_of_low_priority_waits_for_the_windows_next_beat(desk, clock):
 def test_a_window_that_never_beats_again_delays_work_only_once(clock):
     with thread_priority(low=True):
         assert sum(giving_way(range(5))) == 10
-    assert clock.slept_s == pytest.approx(0.07, abs=0.005)
+    assert clock.slept_s == pytest.approx(0.17, abs=0.005)
 
 
 def test_other_threads_and_a_writer_that_holds_the_database_never_wait(desk, clock):

@@ -17,7 +17,7 @@ T = TypeVar("T")
 BEAT_MS = 10
 _OVERDUE_S = 0.015
 # The window may be waiting for a lock that the sleeper holds, or have closed.
-_GIVE_UP_S = 0.1
+_GIVE_UP_S = 0.2
 _NAP_S = 0.004
 
 

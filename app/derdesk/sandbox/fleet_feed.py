@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from derdesk.base.errors import InputError
+from derdesk.base.priority import giving_way, thread_priority
 from derdesk.market.readings import Floats
 from derdesk.sandbox.dnp3_master import PracticeMaster
 from derdesk.sandbox.fleet import net_loads, state_of_charge, sunshine
@@ -44,9 +45,7 @@ class FleetFeed:
         self._setpoints: dict[str, tuple[float, datetime]] = {}
         self._stop = threading.Event()
         started: Future[None] = Future()
-        self._thread = threading.Thread(
-            target=lambda: asyncio.run(self._serve(started)), name="fleet feed", daemon=True
-        )
+        self._thread = threading.Thread(target=self._run, args=(started,), name="fleet feed", daemon=True)
         self._thread.start()
         started.result()
         self.master = PracticeMaster(world)
@@ -65,6 +64,10 @@ class FleetFeed:
         # The broker's shutdown is amqtt's, and must not be able to keep the program from ending.
         self._thread.join(_SHUTDOWN_S)
 
+    @thread_priority(low=True)  # the demo's fleet shares a process with the window
+    def _run(self, started: "Future[None]") -> None:
+        asyncio.run(self._serve(started))
+
     async def _serve(self, started: "Future[None]") -> None:
         # amqtt lets the error of a client that has hung up reach the loop, which would print it.
         asyncio.get_running_loop().set_exception_handler(lambda _, fault: log.debug("%s", fault["message"]))
@@ -77,7 +80,7 @@ class FleetFeed:
         while not self._stop.is_set():
             try:
                 for resource in self._world.resources.values():
-                    for account, payload in self._due(resource):
+                    for account, payload in giving_way(self._due(resource)):
                         await broker.internal_message_broadcast(f"derdesk/{account}", payload, 0)
                     await asyncio.sleep(0)
             except Exception:

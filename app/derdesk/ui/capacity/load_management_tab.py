@@ -12,7 +12,7 @@ from derdesk.ui.capacity.forecast_pages import CapabilityPage, ExpectedPage
 from derdesk.ui.capacity.nomination_pages import SitesPage, ZonesPage
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import split
-from derdesk.ui.widgets.tab import TabPage
+from derdesk.ui.widgets.tab import Steps, TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -49,8 +49,8 @@ _COLUMNS: list[Column[RegistrationValue]] = [
 class LoadManagementTab(TabPage[CapacityLedger]):
     """The tab of load management registrations."""
 
-    def __init__(self, console: Console) -> None:
-        super().__init__(console)
+    def build(self) -> Steps:
+        console = self.console
         self.registrations = Table(
             console,
             "Load management registrations",
@@ -60,7 +60,10 @@ class LoadManagementTab(TabPage[CapacityLedger]):
             empty="Nothing is enrolled for this delivery year. Choose another year above, or import your "
             "sites under Portfolio and propose registrations under Register.",
         )
-        self.pages = {title: make(console) for title, make in PAGES.items()}
+        self.pages = {}
+        for title, make in PAGES.items():
+            yield
+            self.pages[title] = make(console)
         self.tabs = QTabWidget()
         for title, page in self.pages.items():
             self.tabs.addTab(page, title)

@@ -34,6 +34,7 @@ from derdesk.ui.widgets.basics import (
     set_tone,
     split,
 )
+from derdesk.ui.widgets.tab import Steps
 from derdesk.ui.widgets.table import Table
 
 _UPLOAD, _ASKED, _CHANGE = "Upload this record…", "Set the assignment…", "Change the event's times…"
@@ -56,6 +57,8 @@ class ComplianceRecordPane(Card):
         super().__init__("Record")
         self._console = console
         self.review: ComplianceReview | None = None
+
+    def build(self) -> Steps:
         self.verdict, self.cost = Badge(), Badge()
         self.header.insertWidget(1, self.verdict)
         self.header.insertWidget(2, self.cost)
@@ -70,8 +73,11 @@ class ComplianceRecordPane(Card):
         fill(self.header, self._whole, self._check, evidence, self._more)
         self.sentence = label(role="strong", wrap=True)
         self.next_step, self.cautions = label(wrap=True), label(tone="warning", wrap=True)
+        yield
         self.plot = LoadPlot()
+        yield
         self.tabs = self._make_tabs()
+        yield
         self._gap_buttons = (
             button("Estimate the gaps…", partial(self._run, open_gap_estimate)),
             button("Request them…", partial(self._run, record_dialogs.open_requests)),

@@ -56,6 +56,7 @@ class ComplianceScreen(Screen):
         self.queue.selection_changed.connect(self._load_review)
         yield
         self.pane = ComplianceRecordPane(console)
+        yield from self.pane.build()
         yield
         self._pages = QStackedWidget()
         self._pages.addWidget(self._empty_state())

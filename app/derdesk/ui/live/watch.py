@@ -28,6 +28,7 @@ from derdesk.ui.overrides.actions import ADD_OVERRIDE
 from derdesk.ui.theme import theme
 from derdesk.ui.widgets.basics import Badge, button, column, escape_tooltip, fill, label, panel, row, split
 from derdesk.ui.widgets.fields import ChoiceField
+from derdesk.ui.widgets.tab import Steps
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -66,6 +67,10 @@ class WatchPanel(LivePanel):
         self._row: LiveAggregationRow | None = None
         self._plotted: object = ()
         self._left_out_shown: tuple[LeftOut, ...] = ()
+        self._is_detachable = detachable
+
+    def build(self) -> Steps:
+        console = self.console
         self.table = Table(
             console,
             "Aggregations",
@@ -78,14 +83,18 @@ class WatchPanel(LivePanel):
         self.table.add_menu_entry("Export the history…", self._export_history)
         self._fleet = button("Whole fleet", lambda: self.show_aggregation(None))
         self.strip = EventStrip()
+        yield
         self.supply_plot = LiveChart(console, "MW", empty="No telemetry in this period.", from_zero=True)
+        yield
         self.site_plot = LiveChart(console, "kW", empty="No samples from these sites in this period.")
         self._plots = QStackedWidget()
         for plot in (self.supply_plot, self.site_plot):
             self._plots.addWidget(plot)
             plot.paused_changed.connect(self._show_paused)
+        yield
         self.details = self._make_details()
-        heading = self._make_heading(detachable)
+        yield
+        heading = self._make_heading(self._is_detachable)
         right = column(
             heading, self.strip, (split((self._plots, 5), (self.details, 4), vertical=True), 1), spacing=6
         )
@@ -162,6 +171,7 @@ class WatchPanel(LivePanel):
         window.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         window.setWindowTitle(f"Live – {self.console.window.windowTitle()}")
         twin = WatchPanel(self.console, detachable=False)
+        list(twin.build())
         twin.span.set_value(self.span.value())
         twin.show_aggregation(self.name)
         fill(QVBoxLayout(window), twin).setContentsMargins(14, 2, 14, 10)

@@ -19,7 +19,7 @@ from derdesk.market.clock import DAY, HOUR, MINUTE, operating_day
 from derdesk.market.meter.checks import MeterFault, MeterFinding
 from derdesk.market.meter.meters import split_point
 from derdesk.market.meter.netting import ReadingLayer
-from derdesk.ui.console import Console, describe_error
+from derdesk.ui.console import describe_error
 from derdesk.ui.meter.coverage import CoverageMap
 from derdesk.ui.meter.estimate_dialog import EstimateDialog
 from derdesk.ui.meter.export_dialog import open_export
@@ -43,6 +43,7 @@ from derdesk.ui.widgets.basics import (
 from derdesk.ui.widgets.fields import ChoiceField, DayField
 from derdesk.ui.widgets.messages import confirm
 from derdesk.ui.widgets.plot import Plot
+from derdesk.ui.widgets.tab import Steps
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -61,8 +62,8 @@ class MeterScreen(Screen):
 
     topics = frozenset({"meter", "portfolio"})
 
-    def __init__(self, console: Console, title: str) -> None:
-        super().__init__(console, title)
+    def build(self) -> Steps:
+        console = self.console
         self._survey: coverage.MeterCoverage | None = None
         self._names: dict[str, str] = {}
         self._wanted_account: str | None = None
@@ -77,11 +78,14 @@ class MeterScreen(Screen):
             key=lambda each: each,
             empty="No problems on these days.",
         )
+        yield
         self.history = ImportHistory(console)
+        yield
         self.plot = Plot("kW", empty="Select a location to see its net load.")
         self._estimate = button("Estimate…", self._open_estimate, icon="auto-fix")
         self._meters = button("Meters…", self._open_meters)
         self._notice = Notice()
+        yield
         self._lay_out()
         for field in (self.aggregation, self.first, self.last):
             field.edited.connect(self.reload)

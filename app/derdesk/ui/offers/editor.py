@@ -38,7 +38,7 @@ from derdesk.ui.widgets.basics import (
 )
 from derdesk.ui.widgets.grid import Grid, GridCell, GridColumn, Place
 from derdesk.ui.widgets.plot import Plot
-from derdesk.ui.widgets.tab import TabPage
+from derdesk.ui.widgets.tab import Steps, TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -151,10 +151,16 @@ class OfferEditor(TabPage[OfferSelection]):
         self._hours: Sequence[OfferHour] = ()
         self._problems: Sequence[OfferProblem] = ()
         self.history = EditHistory(console, self)
+        self._build_offer = build
+
+    def build(self) -> Steps:
         self._undo = button("Undo", self.history.undo, icon="undo", role="quiet")
         self._redo = button("Redo", self.history.redo, icon="redo", role="quiet")
         self.standing, self.notice, self.problems = label(role="muted", wrap=True), Notice(), _ProblemList()
-        self.grid, self.curve = self._make_grid(), CurvePlot()
+        self.grid = self._make_grid()
+        yield
+        self.curve = CurvePlot()
+        yield
         self._edit_curve = button("Edit curve…", self._open_curve, role="quiet")
         self.charge_plot = Plot("MWh")
         self.charge_plot.setFixedHeight(_CHARGE_HEIGHT)
@@ -167,8 +173,13 @@ class OfferEditor(TabPage[OfferSelection]):
             row((self.standing, 1), self._edit_curve, self._undo, self._redo),
             spacing=4,
         )
+        yield
+        self.day_plot = Plot("MW")
+        yield
+        self.price_plot = Plot("$/MWh", empty="No offer prices and no LMPs.")
+        yield
         right = split((self.curve, 1), (self._make_details(), 1), vertical=True)
-        self._start = start = button("Build the offer", build, role="primary")
+        self._start = start = button("Build the offer", self._build_offer, role="primary")
         self.console.allow(start)
         self.empty = EmptyState("No offer yet", "", start)
         self._pages = QStackedWidget()
@@ -197,7 +208,6 @@ class OfferEditor(TabPage[OfferSelection]):
         return grid
 
     def _make_details(self) -> QTabWidget:
-        self.day_plot, self.price_plot = Plot("MW"), Plot("$/MWh", empty="No offer prices and no LMPs.")
         self.why = label(wrap=True)
         self.shares = Table(
             self.console, "DERs in the hour", _SHARES, empty="No DER is offered.", compact=True

@@ -1,7 +1,7 @@
 """The base class of every screen's tabs, and the adding of tabs in steps."""
 
 from collections.abc import Callable, Generator, Iterator, Sequence
-from typing import Generic, TypeVar
+from typing import Generic, Protocol, TypeVar, runtime_checkable
 
 from PySide6.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
@@ -17,9 +17,19 @@ W = TypeVar("W", bound=QWidget)
 Steps = Iterator[None]
 
 
+@runtime_checkable
+class BuiltInSteps(Protocol):
+    """A page too slow to make at once, as is any with two plots. It is whole when `build` has ended."""
+
+    def build(self) -> Steps: ...
+
+
 def add_tab(tabs: QTabWidget, page: W, title: str) -> Generator[None, None, W]:
     """Making a page is one step, and adding it, which styles it, is another."""
     yield
+    if isinstance(page, BuiltInSteps):
+        yield from page.build()
+        yield
     tabs.addTab(page, title)
     yield
     return page
