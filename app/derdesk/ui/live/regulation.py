@@ -23,12 +23,12 @@ from derdesk.desk.queries.regulation import (
 from derdesk.market.clock import HOUR, day_bounds, hour_at
 from derdesk.market.portfolio import Aggregation, Market
 from derdesk.market.telemetry.regulation import ScoredHour, describe_score
-from derdesk.ui.console import Console
 from derdesk.ui.live.chart import LiveChart
 from derdesk.ui.live.panel import LivePanel
 from derdesk.ui.widgets.basics import EmptyState, button, column, label, panel, row, set_tone, split
 from derdesk.ui.widgets.fields import ChecksField, ChoiceField, DayField, TextField
 from derdesk.ui.widgets.forms import FormDialog, Values
+from derdesk.ui.widgets.tab import Steps
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -85,17 +85,19 @@ def _read(desk: Desk, name: str | None, day: date) -> _RegulationPanelData:
 class RegulationPanel(LivePanel):
     """The panel of regulation signal, response and hourly scores."""
 
-    def __init__(self, console: Console) -> None:
-        super().__init__(console)
+    def build(self) -> Steps:
+        console = self.console
         self._reading, self._ticks = _RegulationPanelData([]), 0
         self._wanted: str | None = None
         self._plotted: list[int] = []
         self.aggregation: ChoiceField[str] = ChoiceField()
         self.day = DayField(self.desk.today())
         self.summary = label(wrap=True)
+        yield
         self.plot = LiveChart(
             console, "MW", empty="No regulation signal in this period. It comes over PJM's link."
         )
+        yield
         empty = "No regulation signal came on this day."
         self.table = Table(
             console, "Regulation scores", _COLUMNS, key=lambda each: each[0].start, empty=empty, compact=True

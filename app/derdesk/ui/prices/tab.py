@@ -26,7 +26,7 @@ from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.hour_columns import hour_columns
 from derdesk.ui.widgets.messages import show_message
 from derdesk.ui.widgets.plot import Plot
-from derdesk.ui.widgets.tab import TabPage
+from derdesk.ui.widgets.tab import Steps, TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -126,13 +126,15 @@ def _key(series: PriceSeries) -> object:
 class PricesTab(TabPage[object]):
     """The tab of stored prices."""
 
-    def __init__(self, console: Console) -> None:
-        super().__init__(console)
+    def build(self) -> Steps:
+        console = self.console
         empty = "No prices yet. Fetch them from Data Miner, or import one of its exports."
         self.series = Table(console, "Prices held", _SERIES, key=_key, empty=empty, compact=True)
         self.prices: Table[Any] = Table(console, "Prices", _LMPS, empty="None on these days.")
         self.events = Table(console, "SR events", _EVENTS, empty="Fetch or import PJM's log of SR events.")
+        yield
         self.plot = Plot("$/MWh", empty="No prices on these days.")
+        yield
         self.span, self.day = ChoiceField(_SPANS), DayField(self.desk.today())
         self.span.set_value(7)
         self.summary = label(role="muted")

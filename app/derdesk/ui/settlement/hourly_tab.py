@@ -9,7 +9,6 @@ from derdesk.desk.settlement import hourly_data
 from derdesk.desk.settlement.hourly_data import HourlyDataStatus
 from derdesk.market.clock import at_ept, show_instant
 from derdesk.market.settlement.submissions import SubmissionChannel, SubmissionStatus
-from derdesk.ui.console import Console
 from derdesk.ui.settlement import power_meter_dialogs
 from derdesk.ui.settlement.selection import SettlementSelection
 from derdesk.ui.settlement.submission import make_preview
@@ -27,7 +26,7 @@ from derdesk.ui.widgets.basics import (
 )
 from derdesk.ui.widgets.messages import confirm, show_message
 from derdesk.ui.widgets.plot import Plot
-from derdesk.ui.widgets.tab import TabPage
+from derdesk.ui.widgets.tab import Steps, TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -62,8 +61,8 @@ _COLUMNS = [
 class HourlyTab(TabPage[SettlementSelection]):
     """The tab of hourly data owed to Power Meter and DR Hub."""
 
-    def __init__(self, console: Console) -> None:
-        super().__init__(console)
+    def build(self) -> Steps:
+        console = self.console
         self._reviews: list[HourlyDataStatus] = []
         self.table = Table(
             console,
@@ -89,7 +88,9 @@ class HourlyTab(TabPage[SettlementSelection]):
         self.table.selection_changed.connect(self._show_selected)
         if not console.locked:
             self.table.activated.connect(lambda each: self._send([each]))
+        yield
         self.plot = Plot("kW", empty="There is no meter data to show.")
+        yield
         self.details = label(wrap=True)
         self.card = Card("Details", scrolled(column(self.details, None)))
         below = panel(row((self.plot, 1), (self.card, 1)))

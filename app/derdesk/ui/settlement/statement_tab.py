@@ -23,7 +23,6 @@ from derdesk.market.settlement.months import month_end, show_month
 from derdesk.market.settlement.shares import SHARING_METHOD, DerStatementShare
 from derdesk.market.settlement.statement import ItemTotal, Statement, summed_items
 from derdesk.market.settlement.units import ZERO
-from derdesk.ui.console import Console
 from derdesk.ui.settlement.selection import SettlementSelection
 from derdesk.ui.settlement.setup_dialogs import open_month_figures
 from derdesk.ui.widgets.basics import (
@@ -38,7 +37,7 @@ from derdesk.ui.widgets.basics import (
     split,
 )
 from derdesk.ui.widgets.plot import Plot, to_epoch_seconds
-from derdesk.ui.widgets.tab import TabPage
+from derdesk.ui.widgets.tab import Steps, TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -145,8 +144,8 @@ _REMARKS: list[Column[StatementRemark]] = [
 class StatementTab(TabPage[SettlementSelection]):
     """The tab of the month's statement."""
 
-    def __init__(self, console: Console) -> None:
-        super().__init__(console)
+    def build(self) -> Steps:
+        console = self.console
         self.summaries = Table(
             console,
             "Statements",
@@ -165,11 +164,14 @@ class StatementTab(TabPage[SettlementSelection]):
         nothing = "Nothing was earned or charged in this month."
         self.items = Table(console, "Items", _ITEMS, compact=True, empty=nothing)
         no_ders = "It had no DERs in this month."
+        yield
         self.ders = Table(console, "By DER", _DER_DOLLARS, empty=no_ders)
         self.der_energy = Table(console, "Energy by DER", _DER_ENERGY, empty=no_ders)
         self.lines = Table(console, "Lines", _LINES, empty=nothing)
         self.remarks = Table(console, "Gaps and notes", _REMARKS, compact=True, empty="Nothing is left out.")
+        yield
         self.plot = Plot("$", empty=nothing)
+        yield
         self.details = QTabWidget()
         for title, page in (
             ("Items", self.items),
