@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from derdesk.base.priority import thread_priority
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.telemetry import site_loads_kw
 from derdesk.market.clock import HOUR, MINUTE, Hour, floor_minute, hour_at, operating_day, operating_hours
@@ -105,6 +106,7 @@ class LiveBaselines:
             self._worker = threading.Thread(target=self._work_out, args=(fleet, hour), daemon=True)
             self._worker.start()
 
+    @thread_priority(low=True)
     def _work_out(self, fleet: Fleet, hour: Hour) -> None:
         from derdesk.desk.baselines.studies import baselines_kw
 
