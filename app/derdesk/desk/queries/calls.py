@@ -22,7 +22,7 @@ from derdesk.store.settlement.submissions import awarded_days
 def schedule_of(desk: Desk, aggregation_id: int, first: date, last: date) -> EnergySchedule:
     """An aggregation's energy schedule.
 
-    A dispatch event asks for its target on top of the day-ahead award, for its share of each hour.
+    A dispatch event asks for its target on top of the day-ahead award, for its share of each hour. [U]
     """
     start, end = at_ept(first), at_ept(last + DAY)
     awards = awards_between(desk, start, end, aggregation_id, AwardProduct.ENERGY)
