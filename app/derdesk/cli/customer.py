@@ -13,6 +13,8 @@ from derdesk.cli.invocation import UsageError, emit, new_app, open_desk, pick_at
 from derdesk.cli.options import only_given, parse_decimal
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.desk.settlement import customer_statements, payments, payout_terms
+from derdesk.desk.settlement.checklist import find_bill_doubt
+from derdesk.desk.settlement.closing import load_month
 from derdesk.desk.settlement.customer_merge import describe_merge, merge_customers
 from derdesk.desk.settlement.margins import MarginGrouping, sum_margins
 from derdesk.desk.settlement.payouts import choose_statements, load_payouts
@@ -181,9 +183,11 @@ def pay(
     """Write a payment file of all that is unpaid up to a closed month, and record it as paid."""
     with open_desk() as desk:
         book = load_payouts(desk, parse_month(month))
-        _show_payments(
-            payments.pay_customers(desk, book, choose_statements(book, name), out), f"Saved {out}."
-        )
+        doubt = find_bill_doubt(desk, load_month(desk, book.month)) if book.is_closed else ""
+        made = payments.pay_customers(desk, book, choose_statements(book, name), out)
+    if doubt:
+        warn(f"{doubt} The file pays customers on our figures.")
+    _show_payments(made, f"Saved {out}.")
 
 
 @app.command("payments")

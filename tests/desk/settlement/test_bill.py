@@ -10,6 +10,7 @@ from derdesk.base.errors import FileError
 from derdesk.desk.settlement import bill
 from derdesk.desk.settlement.bill_leads import find_leads
 from derdesk.desk.settlement.closing import close_month
+from derdesk.desk.settlement.tasks import settlement_tasks
 from derdesk.market.clock import at_ept
 from derdesk.market.settlement.bill import BillState
 from derdesk.sandbox.price_curves import hourly_real_time_parts
@@ -101,6 +102,20 @@ def test_a_difference_is_followed_until_a_later_bill_makes_it_good(june):
     assert bill.check_bill(june, JUNE).row("1205").state is BillState.MATCHES
     bill.note_difference(june, JUNE, "1205", BillState.RESOLVED, "Paid in July")
     assert not list(bill.dispute_tasks(june))
+
+
+def test_today_lists_a_closed_months_differences_until_each_is_followed_up(june):
+    def listed():
+        return [task.title for task in settlement_tasks(june) if "bill" in task.title]
+
+    close_month(june, JUNE, accept_gaps=True)
+    assert listed() == []
+    bill.enter_line(june, JUNE, "1999", "Fee", Decimal(5))
+    assert listed() == ["$305.00 of the bill for June 2026 differs from ours"]
+    bill.note_difference(june, JUNE, "1999", BillState.DISPUTED, "Case 41")
+    assert listed()[0] == "$300.00 of the bill for June 2026 differs from ours"
+    bill.note_difference(june, JUNE, "balancing_energy", BillState.RESOLVED, "Agreed")
+    assert listed() == ["$5.00 of the bill for June 2026 is disputed"]
 
 
 def test_a_difference_made_by_our_own_correction_says_so(june, tmp_path):

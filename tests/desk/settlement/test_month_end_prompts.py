@@ -51,7 +51,8 @@ def test_today_asks_for_a_first_month_in_which_the_desk_was_used(desk):
 def test_today_asks_for_a_payment_file_until_one_is_made(earning, cli, tmp_path):
     close_month(earning, JUNE, accept_gaps=True)
     assert month_end_titles(earning) == ["Pay 2 customers for June 2026"]
-    assert cli("customer", "pay", "--month", "2026-06", "--out", tmp_path / "pay.csv").code == 0
+    paid = cli("customer", "pay", "--month", "2026-06", "--out", tmp_path / "pay.csv")
+    assert paid.code == 0 and "No bill is on file for June 2026" in paid.err
     assert month_end_titles(earning) == []
     earning.clock.set(parse_instant("2026-08-01T09:00"))
     close_month(earning, date(2026, 7, 1), accept_gaps=True)

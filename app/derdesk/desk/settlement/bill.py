@@ -9,12 +9,13 @@ from pathlib import Path
 
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.wording import counted, dollars, listed
+from derdesk.desk.cache import cached_until_changed
 from derdesk.desk.desk import Desk
-from derdesk.desk.settlement.closing import closed_months, statements_of
+from derdesk.desk.settlement.closing import closed_months, load_month, statements_of
 from derdesk.desk.settlement.statements import build_statements
 from derdesk.files.bill import MOST_DOLLARS, read_bill
 from derdesk.files.tables.source import InputFile
-from derdesk.market.alerts import Link, Task
+from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.clock import DAY
 from derdesk.market.settlement.bill import (
     TOLERANCE,
@@ -34,6 +35,7 @@ from derdesk.pjm import msrs
 from derdesk.store.settlement import bills as stored
 
 LONGEST_TEXT = 500
+_MONTHS_ON_TODAY = 3
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,15 @@ class CheckedBill:
     @property
     def open_rows(self) -> list[BillRow]:
         return [row for row in self.rows if row.state.is_open]
+
+    @property
+    def undisputed_rows(self) -> list[BillRow]:
+        """The open differences that nobody follows up, except those that our own corrections made."""
+        return [
+            row
+            for row in self.open_rows
+            if row.state is not BillState.DISPUTED and not row.matched_at_closing
+        ]
 
     @property
     def finding(self) -> str:
@@ -212,3 +223,41 @@ def dispute_tasks(desk: Desk) -> Iterator[Task]:
                 link=Link("settlement", {"tab": "bill", "month": f"{month:%Y-%m}"}),
                 verb="Review",
             )
+
+
+def difference_tasks(desk: Desk) -> Iterator[Task]:
+    """For the latest closed months. An open one is slow to work out, and its checklist has the bill."""
+    for month in sorted(closed_months(desk))[-_MONTHS_ON_TODAY:]:
+        if _differs_as_closed(desk, month) and (rows := _list_undisputed(desk, month)):
+            amount = dollars(sum((abs(row.difference) for row in rows), ZERO))
+            yield Task(
+                title=f"{amount} of the bill for {show_month(month)} differs from ours",
+                detail=f"{listed([row.title for row in rows], 3)}. Dispute or resolve each difference.",
+                link=Link("settlement", {"tab": "bill", "month": f"{month:%Y-%m}"}),
+                severity=Severity.WARNING,
+                verb="Review",
+            )
+
+
+@cached_until_changed("settlement", "rules", most=_MONTHS_ON_TODAY)
+def _differs_as_closed(desk: Desk, month: date) -> bool:
+    """A quick first look, which works nothing out."""
+    if find_bill(desk, month) is None:
+        return False
+    return bool(check_bill(desk, month, statements_of(desk, month)).undisputed_rows)
+
+
+@cached_until_changed(
+    "settlement",
+    "rules",
+    "awards",
+    "capacity",
+    "events",
+    "meter",
+    "portfolio",
+    "prices",
+    most=_MONTHS_ON_TODAY,
+)
+def _list_undisputed(desk: Desk, month: date) -> list[BillRow]:
+    found = load_month(desk, month)
+    return check_bill(desk, month, None if found.adjustments else found.statements).undisputed_rows

@@ -7,7 +7,7 @@ from datetime import date
 from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.sellable import sellable_spans
-from derdesk.desk.settlement.bill import dispute_tasks
+from derdesk.desk.settlement.bill import difference_tasks, dispute_tasks
 from derdesk.desk.settlement.closing import closed_months
 from derdesk.desk.settlement.duties import OPEN_SPAN, open_duties, recent_duties, records_began
 from derdesk.desk.settlement.payout_terms import customers_by_id
@@ -34,6 +34,7 @@ def settlement_tasks(desk: Desk) -> Iterator[Task]:
     yield from (_data_task(group, is_late=is_late) for (_, is_late, _), group in groups.items())
     yield from _submit_tasks(desk, duties)
     yield from _threshold_tasks(desk, duties)
+    yield from difference_tasks(desk)
     yield from dispute_tasks(desk)
     yield from _closing_tasks(desk)
     yield from _payment_tasks(desk)
