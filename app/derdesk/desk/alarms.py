@@ -9,6 +9,7 @@ from itertools import count
 from derdesk.base.errors import StorageError
 from derdesk.desk.desk import Desk
 from derdesk.market.alerts import Alarm, Severity
+from derdesk.market.clock import operating_day, show_instant, show_time
 from derdesk.store import alarms
 
 log = logging.getLogger(__name__)
@@ -74,6 +75,24 @@ def clear_alarm(desk: Desk, key: str, *, dismiss: bool = False) -> None:
             _clear(desk, standing, desk.now())
             if dismiss and standing.acknowledged_at is None:
                 alarms.acknowledge(desk.db, standing.id, desk.now())
+
+
+def end_alarm(desk: Desk, key: str, at: datetime, text: str = "") -> None:
+    """Clear an alarm whose cause ended at a known time. Any `text` replaces its last wording."""
+    desk.unstored_alarms.pop(key, None)
+    with desk.transaction():
+        if standing := alarms.get_active_alarm(desk.db, key):
+            ended = replace(standing, text=text or standing.text)
+            alarms.update_text(desk.db, ended.id, ended)
+            _clear(desk, ended, at)
+
+
+def describe_alarm(alarm: Alarm, seen_from: datetime) -> str:
+    """Its text, and when it ended, with the day if that is not the day of `seen_from`."""
+    if alarm.cleared_at is None:
+        return alarm.text
+    show = show_time if operating_day(alarm.cleared_at) == operating_day(seen_from) else show_instant
+    return f"{alarm.text} (Over at {show(alarm.cleared_at)}.)"
 
 
 def _clear(desk: Desk, standing: Alarm, at: datetime) -> None:

@@ -4,13 +4,13 @@ import pytest
 
 from derdesk.base.errors import PjmError
 from derdesk.desk.activity import message_exchanges, recent_actions, recent_messages
-from derdesk.desk.alarms import open_alarms
+from derdesk.desk.alarms import describe_alarm, open_alarms, raise_alarm
 from derdesk.desk.events.area import AREA
 from derdesk.desk.events.manual_entry import ManualEventEntry, add_event
 from derdesk.desk.events.poller import poll_events
 from derdesk.desk.queries.events import active_events, all_events
 from derdesk.desk.queries.portfolio import aggregation
-from derdesk.market.clock import MINUTE, parse_instant
+from derdesk.market.clock import DAY, MINUTE, parse_instant
 from derdesk.market.events import EventKind
 from derdesk.market.portfolio import Market
 from derdesk.sandbox.drhub.events import called_events, trigger_event
@@ -45,11 +45,15 @@ def test_an_event_is_followed_to_its_end(hub):
     called = trigger_event(hub.world, "secr", "7271", minutes=5)
     poll_events(hub.desk)
     assert [event.kind for event in active_events(hub.desk)] == [EventKind.SECR]
+    (call,) = open_alarms(hub.desk)
+    raise_alarm(hub.desk, replace(call, text="4:56 left"))
     hub.set_time("2026-07-15T09:06")
     poll_events(hub.desk)
     assert [event.end for event in all_events(hub.desk)] == [called.end]
     assert active_events(hub.desk) == []
-    assert open_alarms(hub.desk)[0].cleared_at
+    ended, now = open_alarms(hub.desk)[0], hub.desk.now()
+    assert describe_alarm(ended, now) == f"{call.text} (Over at 09:05.)"
+    assert describe_alarm(ended, now + DAY).endswith("(Over at Wed 15 Jul 2026 09:05.)")
 
 
 def test_a_dispatch_of_an_aggregation_without_secr_is_only_a_dispatch(hub):

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import count
 
-from derdesk.desk.alarms import clear_alarm, forget_unstored, raise_alarm, raise_unstored
+from derdesk.desk.alarms import end_alarm, forget_unstored, raise_alarm, raise_unstored
 from derdesk.desk.desk import Desk
-from derdesk.desk.queries.events import events_between
+from derdesk.desk.queries.events import all_events, events_between
 from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.desk.queries.unstored import unstored_state
 from derdesk.market.alerts import Alarm, Link, Severity
@@ -82,6 +82,12 @@ def clear_ended_alarms(desk: Desk) -> None:
         return
     now = desk.now()
     current = {alarm_key(event) for event in events_between(desk, now, now + 366 * DAY)}
-    for key in set(standing) - current:
-        clear_alarm(desk, key)
+    if not (over := set(standing) - current):
+        return
+    known = {alarm_key(event): event for event in all_events(desk)}
+    for key in over:
+        event = known.get(key)
+        end = event.end if event and not event.cancelled else None
+        # The call itself takes the place of the last countdown.
+        end_alarm(desk, key, end or now, _call(desk, event) if event and event.aggregation_id else "")
         desk.touch("events")

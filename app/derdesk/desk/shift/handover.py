@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from derdesk.desk.alarms import open_alarms
+from derdesk.desk.alarms import describe_alarm, open_alarms
 from derdesk.desk.asks import called_events
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.board import read_board
@@ -19,7 +19,7 @@ from derdesk.desk.shift.log import read_log
 from derdesk.desk.today.tasks import open_tasks
 from derdesk.files.atomic_write import save_bytes
 from derdesk.market.alerts import Alarm
-from derdesk.market.clock import DAY, HOUR, hour_at, show_instant, show_time
+from derdesk.market.clock import DAY, HOUR, hour_at, show_instant
 from derdesk.market.display import show_value
 from derdesk.market.limits import describe_range
 from derdesk.market.offers.awards import PRODUCT_TITLES, Award
@@ -61,7 +61,7 @@ def read_handover(desk: Desk) -> Handover:
             + (f" (taken by {task.taken_by})" if task.taken_by else "")
             for task in sorted(due, key=lambda task: task.due or now)
         ],
-        "alarms": [_describe_alarm(alarm) for alarm in open_alarms(desk)],
+        "alarms": [_describe_raised(alarm) for alarm in open_alarms(desk)],
         "log": [
             f"{show_instant(entry.at)}, {entry.who}: {entry.summary}"
             for entry in read_log(desk)
@@ -119,9 +119,9 @@ def _list_coming(desk: Desk, now: datetime) -> Iterator[str]:
     yield from (text for _, text in sorted(runs))
 
 
-def _describe_alarm(alarm: Alarm) -> str:
-    raised = f"{show_instant(alarm.raised_at)}: " if alarm.raised_at else ""
-    return raised + alarm.text + (f" (Over at {show_time(alarm.cleared_at)}.)" if alarm.cleared_at else "")
+def _describe_raised(alarm: Alarm) -> str:
+    raised = alarm.raised_at
+    return f"{show_instant(raised)}: {describe_alarm(alarm, raised)}" if raised else alarm.text
 
 
 def _list_limits(desk: Desk, now: datetime) -> Iterator[str]:

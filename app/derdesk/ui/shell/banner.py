@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication, QFrame, QHBoxLayout, QSystemTrayIcon
 
-from derdesk.desk.alarms import acknowledge_alarms
+from derdesk.desk.alarms import acknowledge_alarms, describe_alarm
 from derdesk.desk.events.alarms import alarm_key
 from derdesk.market.alerts import Alarm, Link, Severity
-from derdesk.market.clock import show_time
 from derdesk.ui.console import Console
 from derdesk.ui.live.board_feed import BoardFeed
 from derdesk.ui.shell.preferences import read_preference
@@ -76,9 +75,7 @@ class AlarmBanner(QFrame):
             return
         first = alarms[0]
         tone = Severity.INFO if first.cleared_at else first.severity
-        self.text.setText(
-            first.text + (f" (Over at {show_time(first.cleared_at)}.)" if first.cleared_at else "")
-        )
+        self.text.setText(describe_alarm(first, self._console.desk.now()))
         self._icon.set_icon(theme.icon(_ICONS[tone], tone.value))
         set_tone(self, tone)
         set_tone(self.text, tone)
