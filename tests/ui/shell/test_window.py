@@ -7,6 +7,8 @@ from PySide6.QtCore import QPoint, Qt
 from derdesk.desk.alarms import open_alarms, raise_alarm
 from derdesk.desk.desk import Desk
 from derdesk.desk.log_file import log_file
+from derdesk.desk.status import read_status
+from derdesk.market.activity import LinkHealth
 from derdesk.market.alerts import Alarm, Link, Severity
 from derdesk.market.connection import Environment
 from derdesk.practice.paths import demo_database
@@ -35,6 +37,14 @@ def test_the_window_says_which_pjm_it_is_on(rig, ui, environment, badge):
     ui.desk.pjm.save(replace(ui.desk.pjm.connection, environment=Environment(environment)))
     ui.settle()
     assert ui.window.header.environment.text() == badge and badge in ui.window.windowTitle()
+
+
+def test_only_a_failing_link_is_red(desk, ui):
+    header, now = ui.window.header, desk.now()
+    links = [LinkHealth("DR Hub", now, None, ""), LinkHealth("Markets Gateway", None, now, "No answer")]
+    header.show_status(replace(read_status(desk), links=links))
+    assert header.links.text().startswith("DR Hub ok") and header.links.property("tone") == "muted"
+    assert (header.failing.text(), header.failing.property("tone")) == ("Markets Gateway FAILING", "error")
 
 
 def test_every_screen_opens_on_an_empty_desk_and_fits_a_small_display(ui):

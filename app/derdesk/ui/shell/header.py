@@ -35,8 +35,8 @@ class HeaderBar(QFrame):
         self.mode = Badge("READ-ONLY" if self._desk.read_only else "", "info")
         self.clock = label(role="strong")
         self.pace = Badge()
-        self.links = label()
-        self.links.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.links, self.failing = label(tone="muted"), label(tone="error")
+        self.failing.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.telemetry = label()
         self.due = button("", lambda: console.open(Link("today")), role="quiet")
         parts = (
@@ -44,7 +44,8 @@ class HeaderBar(QFrame):
             self.mode,
             self.clock,
             self.pace,
-            (self.links, 1),
+            self.links,
+            (self.failing, 1),
             self.telemetry,
             self.due,
         )
@@ -56,12 +57,13 @@ class HeaderBar(QFrame):
         self.environment.say(text, tone)
         self.environment.setToolTip(escape_tooltip(meaning))
         now = self._desk.now()
-        shown = [link for link in status.links if link.problem or link.name in _ALWAYS_SHOWN]
-        self.links.setText("    ".join(link_text(link, now) for link in shown))
-        self.links.setToolTip(
-            escape_tooltip("\n".join(f"{link_text(link, now)} {link.problem}" for link in status.links))
-        )
-        set_tone(self.links, "error" if any(link.problem for link in shown) else "muted")
+        working = [link for link in status.links if not link.problem and link.name in _ALWAYS_SHOWN]
+        failing = [link for link in status.links if link.problem]
+        tip = escape_tooltip("\n".join(f"{link_text(link, now)} {link.problem}" for link in status.links))
+        for part, shown in ((self.links, working), (self.failing, failing)):
+            part.setText("    ".join(link_text(link, now) for link in shown))
+            part.setToolTip(tip)
+        self.links.setVisible(bool(working))
         reporting, expected = status.telemetry
         self.telemetry.setText(f"Telemetry {reporting:,}/{expected:,}" if expected else "")
         set_tone(self.telemetry, "warning" if reporting < expected else "muted")
