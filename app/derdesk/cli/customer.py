@@ -41,6 +41,8 @@ def statement(
         book = load_payouts(desk, parse_month(month))
         chosen = choose_statements(book, name)
         paths = customer_statements.save_statements(desk, book, chosen, pdf) if pdf else []
+        if paths:
+            warn(*customer_statements.sender_warnings(portfolio(desk)))
     warn(*book.warnings)
     documents = [
         {"customer": each.customer.name, **pick_attributes(each, (*_FIGURES, "held_because", "lines"))}
@@ -149,6 +151,8 @@ def email(
         book = load_payouts(desk, parse_month(month))
         chosen = choose_statements(book, name)
         found = customer_statements.preview_mail(desk, book, chosen)
+        if found:
+            warn(*customer_statements.sender_warnings(portfolio(desk)))
         if send:
             sent = customer_statements.send_statements(desk, book, found)
             warn(*(f"{each.to}: {each.detail}" for each in sent if not each.state.is_delivered))

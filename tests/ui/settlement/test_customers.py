@@ -11,12 +11,16 @@ from tests.support.user import cells
 __all__ = ["earning"]
 
 
-def test_from_terms_to_the_payment_file(earning, ui, tmp_path):
+def test_from_terms_to_the_payment_file(earning, ui, cli, tmp_path):
     close_month(earning, JUNE, accept_gaps=True)
     screen = ui.go("settlement", tab="customers", month="2026-06")
+    assert "which company sends them" in ui.text()
+    assert "which company sends them" in cli("customer", "email", "--month", "2026-06").err
+    assert cli("portfolio", "company", "--set", "name=Riverbend").code == 0
     ui.click("Terms")
     ui.fill(injection=(None, Decimal(100)))
     ui.click("Save")
+    assert "which company sends them" not in ui.text()
     assert [row[4] for row in cells(screen.customers.table)] == ["200.00", "75.00"]
     ui.will_choose(tmp_path / "pdfs")
     ui.click("Save PDFs")
@@ -24,6 +28,7 @@ def test_from_terms_to_the_payment_file(earning, ui, tmp_path):
     with MailServer(earning) as server:
         ui.click("E-mail")
         assert "Your payment is $200.00." in ui.text() and not server.messages
+        assert "Riverbend" in ui.text()
         ui.click("Send 2 e-mails")
         ui.wait(lambda: len(server.messages) == 2)
     ui.will_choose(tmp_path / "pay.csv")

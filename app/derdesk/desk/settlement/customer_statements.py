@@ -36,6 +36,15 @@ class StatementMail:
         return ", ".join(dict.fromkeys(each.state.label for each in self.queued)) or "No address"
 
 
+def sender_warnings(held: Portfolio) -> list[str]:
+    """Statements are from the company by name, which a new desk does not have."""
+    if held.company.name:
+        return []
+    return [
+        "Statements will not say which company sends them. Name it under Portfolio › More › Your company."
+    ]
+
+
 def _render(
     desk: Desk, book: PayoutBook, chosen: Sequence[CustomerStatement], progress: Progress | None
 ) -> Iterator[tuple[CustomerStatement, bytes]]:

@@ -89,8 +89,9 @@ class CustomersTab(TabPage[SettlementSelection]):
         self._book, self._held = book, _ = loaded
         whole, kept = book.payouts.whole, book.payouts.kept
         said = f"Of {dollars(whole)}, customers get {dollars(whole - kept)} and we keep {dollars(kept)}."
-        needs_attention = any(each.lacks_terms for each in book.statements)
-        self.notice.say(" ".join([said, *book.warnings]), "warning" if needs_attention else "info")
+        unnamed = customer_statements.sender_warnings(self._held) if book.statements else []
+        needs_attention = unnamed or any(each.lacks_terms for each in book.statements)
+        self.notice.say(" ".join([said, *book.warnings, *unnamed]), "warning" if needs_attention else "info")
         self.show_rows(self.table, book.statements, None, lambda each: each.customer_id)
         nobody = "" if book.statements else "There are no customers."
         not_yet = nobody or ("" if book.is_closed else "Close the month first.")
