@@ -99,6 +99,15 @@ def test_a_silent_site_makes_the_value_stale_raises_an_alarm_and_is_logged(bench
     assert (outage.name, outage.start, outage.end) == ("DER4", START, START + 2 * MINUTE)
 
 
+def test_with_no_source_only_telemetry_that_pjm_asks_for_is_missed(bench):
+    bench.step(0, {**ALL_RUNNING, MILL: 4000, COLD_STORE: 900})
+    bench.step(200)
+    assert len(bench.alarms()) == 2
+    remove_source(bench.desk, "Fleet")
+    bench.step(1)
+    assert bench.alarms() == ["Telemetry is stale for Valley Flex: 2 of 2 sites not reporting."]
+
+
 def test_with_every_site_silent_there_is_no_value(bench):
     bench.step(0, ALL_RUNNING)
     bench.step(60)

@@ -185,6 +185,7 @@ class TelemetryCollector:
 
     def _load_settings(self, desk: Desk) -> None:
         self._gather(self.feeds.follow(sources(desk)))
+        self._assessor.has_sources = bool(self.feeds.running)
         self._link.follow_settings(self._rules)
         self._armed, self._manual = control.list_armed(desk.db), live.manual_values(desk.db)
 

@@ -72,6 +72,7 @@ class FleetEstimator:
         self._baselines = LiveBaselines(desk)
         self._linked_since: dict[int, datetime] = {}
         self._listening_since = desk.now()
+        self.has_sources = True
         self.set_fleet([], desk.rules())
 
     def close(self) -> None:
@@ -101,6 +102,8 @@ class FleetEstimator:
         sites, submeters = feeds[:count], feeds[count:]
         sites["aggregation_id"] = self._aggregation_ids
         heard = sites["at_ms"] > now_ms - _FORGOTTEN_MS
+        if not self.has_sources:  # only what PJM asks for is still missed
+            heard &= np.isfinite(fleet.scan_s)[fleet.aggregation_index]
         limit_ms = self._silent_after_ms()
         silent = now_ms - feeds["at_ms"] > limit_ms
         read_ms, excused = self._excuse(feeds, now_ms, limit_ms)
