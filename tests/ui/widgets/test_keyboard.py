@@ -31,6 +31,14 @@ def form(qtbot):
     return made
 
 
+def test_a_form_can_be_read_as_soon_as_typing_names_a_choice(qtbot, form):
+    press(qtbot, form.fields["name"], "Angora 13")
+    heard = []
+    form.edited.connect(lambda: heard.append(form.values()["name"]))
+    press(qtbot, form.fields["name"], "2")
+    assert heard == ["Angora 132"]
+
+
 @pytest.mark.parametrize("from_open_list", [False, True])
 @pytest.mark.parametrize(
     ("keys", "chosen"),

@@ -69,8 +69,11 @@ class SearchableBox(QComboBox):
             return
         titles = [self.itemText(place) for place in range(self.count())]
         found, named = search(titles, typed)
+        state = typed, found, named is not None, False
+        # Whoever hears of the new choice must read it with this typing, and may end the search meanwhile.
+        self._typed, self._found, self._is_named, self._starts_afresh = state
         self.setCurrentIndex(self._before if named is None else named)
-        self._typed, self._found, self._is_named, self._starts_afresh = typed, found, named is not None, False
+        self._typed, self._found, self._is_named, self._starts_afresh = state
         self._show_matches([titles[place] for place in found], -1 if named is None else found.index(named))
         self.update()
 
