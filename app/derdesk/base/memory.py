@@ -1,4 +1,4 @@
-"""Pauses the garbage collector while very many objects are made."""
+"""Spares large jobs some of the cost of managing memory."""
 
 import gc
 from collections.abc import Iterator
@@ -23,3 +23,12 @@ def without_cycle_collection() -> Iterator[None]:
             gc.unfreeze()
         if was_on:
             gc.enable()
+
+
+def keep_freed_memory() -> None:
+    """Have large temporary arrays reuse memory, since fresh pages cost more than the work on them.
+
+    glibc gives back to the system any block larger than the largest freed so far, up to 32 MB (see
+    M_MMAP_THRESHOLD in mallopt(3)). So one that large is freed, untouched. Elsewhere it changes nothing.
+    """
+    bytes(30 * 2**20)

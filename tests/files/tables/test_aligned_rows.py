@@ -114,6 +114,14 @@ def test_rows_of_another_shape_are_left_to_the_other_ways(piece):
     assert split_aligned_rows(b"a,1.5\n" * 200 + piece + b"a,1.5\n" * 200, ",", [False, True]) is None
 
 
+def test_one_row_that_differs_in_a_steady_column_is_seen_wherever_it_stands():
+    for row in range(140):
+        piece = b"KW,1.5,A\n" * row + b"MW,2.5,E\n" + b"KW,1.5,A\n" * (139 - row)
+        units, _, flags = split_aligned_rows(piece, ",", [False, True, False]).columns
+        for column, odd in ((units, "MW"), (flags, "E")):
+            assert np.flatnonzero(column.places == column.texts.index(odd)).tolist() == [row]
+
+
 def test_a_large_file_may_give_its_times_as_a_spreadsheets_day_numbers(tmp_path, monkeypatch):
     monkeypatch.setattr(delimited, "_LARGE_BYTES", 0)
     monkeypatch.setattr(delimited, "_HEAD_BYTES", 700)

@@ -70,7 +70,7 @@ class AccountMatcher:
 
     def of_meter(self, number: str) -> str:
         """The one account at which the portfolio lists that meter, if any."""
-        found = self._by_meter.get(meter_key(number), set())
+        found = self._by_meter.get(meter_key(number), ()) if self.meters else ()
         return next(iter(found)) if len(found) == 1 else ""
 
     def listed_meter(self, account: str, number: str) -> Meter | None:

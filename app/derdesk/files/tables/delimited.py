@@ -9,10 +9,11 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cached_property
-from itertools import groupby, islice, zip_longest
+from itertools import chain, groupby, islice, zip_longest
 from typing import cast
 
 from derdesk.base.errors import FileError
+from derdesk.base.memory import keep_freed_memory
 from derdesk.base.progress import Progress
 from derdesk.files.tables.aligned_rows import split_aligned_rows
 from derdesk.files.tables.grid import CellGrid, ColumnBuilder
@@ -20,7 +21,7 @@ from derdesk.files.tables.regular_rows import RegularRows, holds_decimals
 from derdesk.files.tables.source import MAX_CELLS, MAX_COLUMNS, InputFile, check_extent
 
 _HEAD_BYTES = 1 << 15
-_PIECE_BYTES = 1 << 21
+_PIECE_BYTES = 1 << 22
 # Below this, loading pyarrow costs more than it saves.
 _LARGE_BYTES = 1 << 21
 _WORKERS = 2
@@ -121,6 +122,15 @@ class _Reader:
         self.progress.report(f"Reading {self.source.name}", self._bytes_read, self.source.size)
 
     def add_quickly(self, pieces: Iterator[bytes]) -> None:
+        """Aligned rows are split here: numpy's steps are too short for threads to gain by taking turns."""
+        keep_freed_memory()
+        for piece in pieces:
+            if aligned := self._recent.split_aligned(piece):
+                self.add(piece, aligned)
+            else:
+                self._add_with_workers(chain([piece], pieces))
+
+    def _add_with_workers(self, pieces: Iterator[bytes]) -> None:
         """Workers split the next few pieces, expecting rows like the last ones read carefully."""
         with ThreadPoolExecutor(_WORKERS) as pool:
             begun = ((piece, self._recent, pool.submit(self._recent.split_alike, piece)) for piece in pieces)
@@ -189,18 +199,20 @@ class _RecentRows:
 
     @cached_property
     def _columns(self) -> list[tuple[str, ...]]:
-        later = self.rows[len(self.rows) // 2 :]
+        """Empty where no quick way applies, as for columns lined up with spaces."""
+        later = [] if self.delimiter == " " else self.rows[len(self.rows) // 2 :]
         return list(zip(*(cells for cells in later if len(cells) == len(later[-1])), strict=True))
 
     @cached_property
     def _are_decimals(self) -> list[bool]:
         return [holds_decimals([*filter(None, cells)], self.delimiter) for cells in self._columns]
 
+    def split_aligned(self, piece: bytes) -> RegularRows | None:
+        return split_aligned_rows(piece, self.delimiter, self._are_decimals) if self._columns else None
+
     def split_alike(self, piece: bytes) -> RegularRows | None:
         """Split a piece in one of the quick ways. None unless its rows are like these."""
-        if not self._columns or self.delimiter == " ":
-            return None
-        if aligned := split_aligned_rows(piece, self.delimiter, self._are_decimals):
+        if (aligned := self.split_aligned(piece)) or not self._columns:
             return aligned
         from derdesk.files.tables.fast_rows import split_regular_rows
 
