@@ -27,7 +27,7 @@ class BulkWrite:
     @contextmanager
     def part(self) -> Iterator[None]:
         """One short transaction, which waits for every other writer."""
-        with self._db.bulk_transaction():
+        with self._db.staging_transaction():
             self._require_alive("UPDATE bulk_writes SET alive_at = :now")
             yield
 

@@ -165,6 +165,10 @@ class Database(ABC):
         """
         return self._transact(is_bulk=True)
 
+    def staging_transaction(self) -> AbstractContextManager[None]:
+        """A bulk transaction whose rows nobody sees yet. A power cut may lose it, until the next commit."""
+        return self.bulk_transaction()
+
     def after_commit(self, action: Callable[[], None]) -> None:
         """Run it once this thread's transaction is committed, or now if none is open. A rollback drops it."""
         if self.in_transaction:

@@ -139,6 +139,16 @@ class SqliteDatabase(Database):
             self.execute("RELEASE snapshot")
 
     @contextmanager
+    def staging_transaction(self) -> Iterator[None]:
+        # It does not wait for the disk. The next ordinary commit or checkpoint syncs the whole log.
+        with ExitStack() as restore:
+            if not self.in_transaction:
+                self.execute("PRAGMA synchronous = NORMAL")
+                restore.callback(self.execute, "PRAGMA synchronous = FULL")
+            with self.bulk_transaction():
+                yield
+
+    @contextmanager
     def _begin(self, *, is_bulk: bool) -> Iterator[None]:
         self.require_files()
         guard = self._guarded()

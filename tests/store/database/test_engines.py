@@ -161,6 +161,19 @@ def test_a_writer_gets_in_between_the_parts_of_another_process_s_bulk_write(db, 
     assert sorted(waited)[-3] <= 1, waited
 
 
+def test_only_staged_rows_are_committed_without_waiting_for_the_disk(tmp_path):
+    normal, full = 1, 2
+    with Desk(tmp_path / "desk.db") as desk:
+        db = desk.db
+        with db.staging_transaction():
+            assert db.value("PRAGMA synchronous") == normal
+        assert db.value("PRAGMA synchronous") == full
+        with pytest.raises(ZeroDivisionError), db.staging_transaction():
+            set_setting(db, "value", 1 / 0)
+        with db.transaction(), db.staging_transaction():
+            assert db.value("PRAGMA synchronous") == full
+
+
 def test_read_only_changes_nothing(db, address):
     set_setting(db, "value", 1)
     with Desk(address, read_only=True) as wall:
