@@ -23,6 +23,7 @@ from tests.support.devices import Mosquitto
 from tests.support.publisher import Publisher
 
 RECOVERY_PATIENCE_S = 180
+_HELD_UP_S = 8
 BROKERS = {"stock": (), "unlimited": ("max_queued_messages 0",)}
 _PREPARE = """
 import sys
@@ -106,7 +107,8 @@ def measure(app, sites, scan_s, seconds):
 def flood(broker_settings, sites=100_000, scan_s=10, seconds=40):
     """The fleet reports on time, then ten times as often, and then on time until the desk has recovered.
 
-    Samples are dated when they fall due, so those that the broker is slow to take arrive late.
+    Samples are dated when they fall due, so those that the broker is slow to take arrive late. The desk is
+    held up as the flood begins, so that a stock broker's queue overflows.
     """
     accounts, memory_mb = [f"{number:011}" for number in range(sites)], []
     overloads = "SELECT count(*) FROM telemetry_outages WHERE subject = 'Overloaded'"
@@ -122,6 +124,12 @@ def flood(broker_settings, sites=100_000, scan_s=10, seconds=40):
 
             scan(scan_s)
             until_s = time.time() + seconds
+            watch.suspend()
+            try:
+                while time.time() < until_s - seconds + _HELD_UP_S:
+                    scan(scan_s // 10)
+            finally:
+                watch.resume()
             while time.time() < until_s:
                 scan(scan_s // 10)
             ended_s = due_s

@@ -20,7 +20,7 @@ from derdesk.desk.alarms import open_alarms
 from derdesk.desk.desk import Desk
 from derdesk.desk.leadership import why_not_lead
 from derdesk.desk.live.sources import message_counts
-from derdesk.desk.live.status import describe_control_duties, is_collecting, is_telemetry_set_up
+from derdesk.desk.live.status import describe_control_duties, is_collecting_on_record, is_telemetry_set_up
 from derdesk.desk.runner import STANDING_BY, BackgroundRunner
 from derdesk.market.clock import show_time
 from derdesk.market.telemetry.sources import MessageOutcome
@@ -71,7 +71,7 @@ def watch(
 def _wait_for_collector(desk: Desk, stop: threading.Event) -> None:
     """So that a short run is spent listening, not starting up."""
     give_up_s = time.monotonic() + _LONGEST_START_S
-    while is_telemetry_set_up(desk) and not is_collecting(desk) and time.monotonic() < give_up_s:
+    while is_telemetry_set_up(desk) and not is_collecting_on_record(desk) and time.monotonic() < give_up_s:
         if stop.wait(0.05):
             return
 

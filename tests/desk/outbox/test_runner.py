@@ -1,6 +1,7 @@
 """The background work: side by side, one copy at a time, and through sleep and failure."""
 
 import sqlite3
+import threading
 import time
 from datetime import timedelta
 
@@ -8,7 +9,7 @@ import pytest
 
 from derdesk.desk import runner
 from derdesk.desk.alarms import open_alarms
-from derdesk.desk.areas import Area, PeriodicJob
+from derdesk.desk.areas import AREA_NAMES, URGENT_AREAS, Area, PeriodicJob
 from derdesk.desk.clock_watch import ClockWatch
 from derdesk.desk.desk import Desk
 from derdesk.desk.runner import BackgroundRunner
@@ -30,6 +31,18 @@ def areas(monkeypatch):
 
 def every_minute(run, **more):
     return Area(jobs=[PeriodicJob(name="The poll", every_s=60, run=run, **more)])
+
+
+def test_the_first_two_areas_have_a_head_start(desk, areas):
+    ran, go_on = [], threading.Event()
+    areas += [every_minute(lambda _, name=name: ran.append(name)) for name in ("events", "live", "offers")]
+    with BackgroundRunner(desk, head_start=lambda _: go_on.wait(20)):
+        eventually(lambda: len(ran) >= 2)
+        first = sorted(ran)
+        go_on.set()
+        eventually(lambda: "offers" in ran)
+    assert first == ["events", "live"]
+    assert AREA_NAMES[:URGENT_AREAS] == ("events", "live")
 
 
 def test_a_stalled_upload_delays_neither_the_poll_nor_an_override(notes, rig, areas):

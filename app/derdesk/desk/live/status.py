@@ -51,6 +51,11 @@ def is_collecting(desk: Desk) -> bool:
     return _is_fresh(_latest_beat(desk))
 
 
+def is_collecting_on_record(desk: Desk) -> bool:
+    """Whether the database says so yet, and so other processes can see the live values."""
+    return _is_fresh(heartbeat.load(desk.db))
+
+
 def true_time_s() -> float:
     return RunningClock().now().timestamp()
 
