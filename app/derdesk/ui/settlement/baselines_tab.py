@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from PySide6.QtCore import QSignalBlocker
+from PySide6.QtCore import QSignalBlocker, QTimer
 
 from derdesk.base.errors import InputError
 from derdesk.desk.baselines import studies
@@ -36,6 +36,8 @@ from derdesk.ui.widgets.table_model import Column
 
 # An aggregation's id is never this.
 _FILE = 0
+# The tables paint first: with the plot too, the window would freeze.
+_PLOT_AFTER_MS = 30
 _HOURS: list[Column[StudyHour]] = [
     Column("Hour", lambda each: each.hour.start, text=lambda each: each.hour.label),
     Column("Baseline", lambda each: each.baseline_kw, unit="kW", decimals=2),
@@ -200,7 +202,7 @@ class BaselinesTab(TabPage[SettlementSelection]):
         self.notice.say(describe_error(error), "warning" if isinstance(error, InputError) else "error")
 
     def _show(self, study: BaselineStudy | None) -> None:
-        self.plot.clear()
+        QTimer.singleShot(_PLOT_AFTER_MS, self, lambda: self._draw(study))
         self.hour_table.set_records(study.hours if study else ())
         self.days.set_records(study.baseline.selection.reviews if study else ())
         self._enable_mark()
@@ -211,9 +213,11 @@ class BaselinesTab(TabPage[SettlementSelection]):
         self.hours.setPlaceholderText(show_runs(hour.hour_ending for hour in found.hours))
         text = " ".join([found.problem or found.sentence, *study.warnings[:3]])
         self.notice.say(text, "warning" if found.problem or study.warnings else "")
-        self._draw(study)
 
-    def _draw(self, study: BaselineStudy) -> None:
+    def _draw(self, study: BaselineStudy | None) -> None:
+        self.plot.clear()
+        if study is None:
+            return
         found, history = study.baseline, study.history
         hours = operating_hours(found.day)
         edges = to_epoch_seconds([*(hour.start for hour in hours), hours[-1].end])
