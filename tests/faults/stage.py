@@ -67,9 +67,9 @@ class Stage:
 
 def table_rows(database):
     with closing(sqlite3.connect(database)) as connection:
-        names = [
-            name for (name,) in connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'")
-        ]
+        # Format 1 leaves SQLite's own counter behind, empty, until the file is compacted.
+        tables = "SELECT name FROM sqlite_master WHERE type = 'table' AND name != 'sqlite_sequence'"
+        names = [name for (name,) in connection.execute(tables)]
         return {name: connection.execute(f"SELECT * FROM {name}").fetchall() for name in names}
 
 
