@@ -128,7 +128,9 @@ def main(arguments: list[str]) -> int:
         return 0
     try:
         if word == "test":
-            return subprocess.call([PYTHON, "-m", "pytest", "--numprocesses=auto", *arguments[1:]], cwd=ROOT)
+            # One more than there are cores, since many tests wait on a server.
+            workers = (f"--numprocesses={(os.cpu_count() or 1) + 1}", "--dist=worksteal")
+            return subprocess.call([PYTHON, "-m", "pytest", *workers, *arguments[1:]], cwd=ROOT)
         return subprocess.call([PYTHON, "-m", "derdesk", *arguments])
     except KeyboardInterrupt:
         return 130

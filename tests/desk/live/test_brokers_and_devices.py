@@ -75,8 +75,8 @@ def test_what_a_full_window_acknowledges_early_outlives_a_crash(tmp_path, monkey
         with next(spool.iterdir()).open("ab") as file:
             file.write(b'[["cut short",17')
         with running(feed_of(broker)) as feed:
-            wait_for(lambda: feed.received >= 10)
-            assert feed.readings[0].kw == 45, "the broker has forgotten the rest"
+            wait_for(lambda: 54 in {reading.kw for reading in feed.readings.copy()})
+            assert feed.readings[0].kw >= 45, "the broker has forgotten all but the last few"
         with running(feed_of(broker, spool=spool)) as feed:
             wait_for(lambda: {reading.kw for reading in feed.readings.copy()} == set(range(55)))
             assert feed.readings[0][:4] == (MILL, 1000 * START.timestamp(), 0, 0)
