@@ -47,6 +47,7 @@ def test_from_terms_to_the_payment_file(earning, ui, cli, tmp_path):
 
     ui.tab("Margins")
     assert "revenue $450.00, margin $175.00" in ui.text()
+    ui.wait(lambda: (chart := screen.margins.charts.get("customer")) and chart.legend.text())
     bars = [each for each in screen.margins.charts["customer"].item.items if hasattr(each, "setOpts")]
     assert [list(each.opts["height"]) for each in bars] == [[300, 150], [100, 75]]
     ui.click("Figures")

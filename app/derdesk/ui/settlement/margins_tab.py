@@ -80,6 +80,9 @@ class MarginsTab(TabPage[SettlementSelection]):
             self._grid.setRowStretch(index, 1)
         self.body.addWidget(self.notice)
         self.body.addLayout(self._grid, 1)
+        self._undrawn: list[MarginGrouping] = []
+        self._stepper = QTimer(self, singleShot=True, interval=_CHART_EVERY_MS)
+        self._stepper.timeout.connect(self._take_step)
 
     def _add_chart(self, by: MarginGrouping) -> None:
         self.charts[by] = MarginChart()
@@ -95,13 +98,17 @@ class MarginsTab(TabPage[SettlementSelection]):
             return sum_margins(desk, book), months_covered(book), book.warnings
 
         self.console.fetch(self, load, self._show)
-        self._add_next_chart()
+        self._stepper.start()
 
-    def _add_next_chart(self) -> None:
-        """One at a time while the figures load, since four at once would freeze the window."""
+    def _take_step(self) -> None:
+        """Make or draw one chart, since four at once would freeze the window."""
         if by := next((each for each in MarginGrouping if each not in self.charts), None):
             self._add_chart(by)
-            QTimer.singleShot(_CHART_EVERY_MS, self, self._add_next_chart)
+        elif self._undrawn:
+            self._draw(self._undrawn.pop(0))
+        else:
+            return
+        self._stepper.start()
 
     def _show(self, loaded: Loaded) -> None:
         self._rows, months, warnings = loaded
@@ -109,15 +116,17 @@ class MarginsTab(TabPage[SettlementSelection]):
         earlier = f" and {counted(len(months) - 1, 'closed month')} before it" if len(months) > 1 else ""
         said = f"{show_month(months[-1])}{earlier}: revenue {dollars(whole.revenue)}, "
         self.notice.say(" ".join([f"{said}margin {dollars(whole.margin)}.", *warnings]), "info")
-        for by, rows in self._rows.items():
-            if by not in self.charts:
-                self._add_chart(by)
-            if by is MarginGrouping.MONTH:
-                self.charts[by].show_rows([f"{parse_month(each.name):%b}" for each in rows], rows)
-                continue
-            rest = rows[_MOST_BARS - 1 :]
-            drawn = rows if len(rest) < 2 else [*rows[: -len(rest)], _add_up(f"{len(rest):,} others", rest)]
-            self.charts[by].show_rows([each.name for each in drawn], drawn)
+        self._undrawn = list(self._rows)
+        self._stepper.start()
+
+    def _draw(self, by: MarginGrouping) -> None:
+        rows = self._rows[by]
+        if by is MarginGrouping.MONTH:
+            self.charts[by].show_rows([f"{parse_month(each.name):%b}" for each in rows], rows)
+            return
+        rest = rows[_MOST_BARS - 1 :]
+        drawn = rows if len(rest) < 2 else [*rows[: -len(rest)], _add_up(f"{len(rest):,} others", rest)]
+        self.charts[by].show_rows([each.name for each in drawn], drawn)
 
     def _show_figures(self, by: MarginGrouping) -> None:
         dialog = Dialog(self.console.window, f"Revenue and margin by {by}", "Close", cancel="", width=720)
