@@ -34,6 +34,7 @@ LinkTarget = TypedDict(
     "LinkTarget",
     {
         "tab": str,
+        "days": list[str],
         "page": str,
         "aggregation": str,
         "der": int,

@@ -1,3 +1,4 @@
+from datetime import date
 from decimal import Decimal
 
 from derdesk.desk.queries.portfolio import aggregation
@@ -37,6 +38,18 @@ def test_close_correct_and_reopen(june, ui):
     ui.fill(reason="B's meter was left out")
     ui.click("Reopen")
     assert "is open, and stands at $450.00" in ui.text()
+
+
+def test_go_there_opens_the_days_whose_prices_are_missing(june, rig, ui):
+    day = date(2026, 6, 10)
+    given.meter(june, "B", day, day, given.on_day(day, {15: -500}, 0))
+    tab = ui.go("settlement", tab="close", month="2026-06").closing
+    ui.pick_row(tab.checklist, lambda item: item.title == "Prices are complete")
+    ui.click("Go there")
+    assert "By aggregation, Wed 10 Jun 2026" in ui.text()
+    ui.click("Fetch")
+    assert [ui.dialog.form.values()[key] for key in ("first_day", "last_day")] == [day, day]
+    ui.click("Cancel")
 
 
 def test_the_sandboxs_bill_is_checked_and_its_mistakes_are_found(portfolio, rig, ui):

@@ -42,12 +42,17 @@ def _link(found: MonthStatements, tab: str) -> Link:
     return Link("settlement", {"tab": tab, "month": f"{found.month:%Y-%m}"})
 
 
+def _lacks_prices(text: str) -> bool:
+    return "prices are missing" in text or "no price" in text
+
+
 def _check_statements(desk: Desk, found: MonthStatements) -> Iterator[ChecklistItem]:
     last = month_end(found.month)
     yield ChecklistItem(
         "The month has ended", [f"It runs to {show_day(last)}."] if last >= desk.today() else []
     )
     gaps = [(each.aggregation.name, gap) for each in found.statements for gap in each.gaps]
+    unpriced = [day.isoformat() for _, gap in gaps if _lacks_prices(gap.text) for day in gap.days]
     kinds: list[tuple[str, Callable[[str], bool], Link]] = [
         ("Awards are known for every day", lambda text: text.startswith(UNKNOWN_AWARDS), Link("offers")),
         (
@@ -57,8 +62,8 @@ def _check_statements(desk: Desk, found: MonthStatements) -> Iterator[ChecklistI
         ),
         (
             "Prices are complete",
-            lambda text: "prices are missing" in text or "no price" in text,
-            Link("offers", {"tab": "prices"}),
+            _lacks_prices,
+            Link("offers", {"tab": "prices", "days": sorted({*unpriced})}),
         ),
         ("Meter data is complete", lambda text: "meter data" in text.lower(), Link("meter")),
         ("Nothing else is left out", lambda _: True, _link(found, "statement")),

@@ -201,6 +201,8 @@ class OffersScreen(Screen):
         self._name = target.get("aggregation", self._name)
         if "day" in target:
             self.day.set_value(parse_day(target["day"]))
+        if "days" in target:
+            self.prices.show_days([parse_day(day) for day in target["days"]])
         self.tabs.setCurrentWidget(self.pages.get(str(target.get("tab")), self.pages["offer"]))
         self.reload()
         if target.get("do") == "finish" and not self.console.locked:

@@ -83,7 +83,7 @@ def open_import(console: Console, paths: list[Path] | None = None) -> None:
         )
 
 
-def open_fetch(console: Console) -> None:
+def open_fetch(console: Console, days: Sequence[date] = ()) -> None:
     """The dialog closes before the download starts, which may take minutes and must not block the desk."""
     desk = console.desk
 
@@ -101,8 +101,8 @@ def open_fetch(console: Console) -> None:
 
     dialog = FormDialog(console, "Fetch from Data Miner", "Fetch", plan, start, width=520)
     dialog.form.add("feeds", "What", ChecksField(download.FEED_TITLES, download.USUAL_FEEDS, rows=8))
-    dialog.form.add("first_day", "From", DayField(desk.today() - 7 * DAY))
-    dialog.form.add("last_day", "To", DayField(desk.today() + DAY))
+    dialog.form.add("first_day", "From", DayField(min(days, default=desk.today() - 7 * DAY)))
+    dialog.form.add("last_day", "To", DayField(max(days, default=desk.today() + DAY)))
     dialog.form.add(
         "pnodes",
         "Pnodes",
@@ -128,6 +128,7 @@ class PricesTab(TabPage[object]):
 
     def build(self) -> Steps:
         console = self.console
+        self._asked_days: Sequence[date] = ()
         empty = "No prices yet. Fetch them from Data Miner, or import one of its exports."
         self.series = Table(console, "Prices held", _SERIES, key=_key, empty=empty, compact=True)
         self.prices: Table[Any] = Table(console, "Prices", _LMPS, empty="None on these days.")
@@ -138,7 +139,9 @@ class PricesTab(TabPage[object]):
         self.span, self.day = ChoiceField(_SPANS), DayField(self.desk.today())
         self.span.set_value(7)
         self.summary = label(role="muted")
-        self.fetch_button = button("Fetch…", lambda: open_fetch(console), icon="cloud-download-outline")
+        self.fetch_button = button(
+            "Fetch…", lambda: open_fetch(console, self._days_wanted()), icon="cloud-download-outline"
+        )
         self.automatic = CheckField("Keep up to date")
         self.automatic.clicked.connect(self._set_automatic)
         importer = button("Import…", lambda: open_import(console), icon="tray-arrow-up")
@@ -156,6 +159,18 @@ class PricesTab(TabPage[object]):
         self.series.selection_changed.connect(self._select)
         self.span.edited.connect(self._load_prices)
         self.day.edited.connect(self._load_prices)
+
+    def show_days(self, days: Sequence[date]) -> None:
+        """Go to the days that a link names, whether or not they have prices."""
+        self._asked_days = days
+        if days:
+            count = (max(days) - min(days)).days + 1
+            self.span.set_value(next((span for span in _SPANS if span >= count), max(_SPANS)))
+            self.day.set_value(max(days))
+
+    def _days_wanted(self) -> Sequence[date]:
+        """A link's days, until the user leaves them."""
+        return self._asked_days if self.day.value() == max(self._asked_days, default=None) else ()
 
     def reload(self) -> None:
         desk = self.desk
@@ -184,8 +199,8 @@ class PricesTab(TabPage[object]):
         self.console.act("Saving", lambda _: download.set_automatic(self.desk, on))
 
     def _select(self) -> None:
-        """Go to its last day, unless it has prices on the day on show."""
-        if series := self.series.current():
+        """Go to its last day, unless it has prices on the day on show, or a link asked for that day."""
+        if (series := self.series.current()) and not self._days_wanted():
             first_day, last_day = operating_day(series.first_start), operating_day(series.last_start)
             if not first_day <= self.day.value() <= last_day:
                 self.day.set_value(last_day)
