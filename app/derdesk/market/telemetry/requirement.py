@@ -12,12 +12,10 @@ def required_scan_s(aggregation: Aggregation, rules: Rules) -> float | None:
     """The seconds between values that PJM asks for (PJM's DERA design) [P]. None where it asks for no
     telemetry.
     """
-    markets = _measured_markets(aggregation)
+    markets, least_kw = _measured_markets(aggregation), rules.number("telemetry.energy_only_min_kw")
     if Market.REGULATION in markets:
         return rules.number("telemetry.regulation_scan_s")
-    if markets - {Market.ENERGY} or (
-        markets and aggregation.max_offer_kw >= rules.number("telemetry.energy_only_min_kw")
-    ):
+    if markets - {Market.ENERGY} or (markets and aggregation.max_offer_kw >= least_kw):
         return rules.number("telemetry.scan_s")
     return None
 
