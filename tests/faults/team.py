@@ -171,11 +171,16 @@ class TeamRun:
         assert {one.state for one in messages} <= {MessageState.ACCEPTED, MessageState.SUPERSEDED}
         # One whose reply was lost is marked superseded, whether or not it arrived, once a newer one waits.
         extra = Counter(self.submitted) - Counter({one.body for one in messages})
-        assert not extra, f"PJM took these twice, or unknown to the desk: {self._describe(extra)}"
-        assert set(accepted) <= set(self.submitted), "The desk believes that PJM has what it lacks"
+        # One that was leaving as a newer one was queued carries the newer offer, in place of its own.
+        carriers = set(accepted) - set(self.submitted)
+        assert extra.total() <= len(carriers), f"PJM took these twice: {self._describe(extra)}"
+        assert set(self.submitted) <= {one.body for one in messages}, "PJM took an offer unknown to the desk"
         for name in {AGGREGATIONS[seat] for seat in seats if seat in AGGREGATIONS}:
             own = [one.body for one in reversed(messages) if name in one.summary]
             order = [own.index(body) for body in self.submitted if body in own]
+            for place in range(len(own)):
+                taken, believed = sum(each >= place for each in order), len(set(own[place:]) & set(accepted))
+                assert taken >= believed, "The desk believes that PJM has what it lacks"
             assert order == sorted(order) and order[-1] == len(own) - 1, "PJM is left with an older offer"
         trail = audit.list_entries(desk.db)
         for seat in seats:
