@@ -28,10 +28,10 @@ def repeated_ders(desk: Desk, day: date | None = None) -> set[int]:
     The row that stands for the DER is the one in its term on `day`, else the next to start, else the last.
     """
     ders, on = portfolio(desk, day).ders, day or desk.today()
-    identity = attrgetter("site_id", "name")
-    counts, twins = Counter(map(identity, ders)), defaultdict(list)
-    for der in ders if len(counts) < len(ders) else ():
-        twins[identity(der)].append(der)
+    at_site, twins = Counter(map(attrgetter("site_id"), ders)), defaultdict(list)
+    for der in ders if len(at_site) < len(ders) else ():
+        if at_site[der.site_id] > 1:
+            twins[der.site_id, der.name].append(der)
 
     def distance(der: Der) -> tuple[bool, timedelta]:
         if der.end_date and der.end_date < on:
@@ -39,7 +39,7 @@ def repeated_ders(desk: Desk, day: date | None = None) -> set[int]:
         return False, max(der.start_date or on, on) - on
 
     repeated: set[int] = set()
-    for rows in twins.values():
+    for rows in (rows for rows in twins.values() if len(rows) > 1):
         nearest = min(rows, key=distance)
         repeated.update(der.id for der in rows if not der.term_overlaps(nearest))
     return repeated
