@@ -161,6 +161,7 @@ def test_a_writer_gets_in_between_the_parts_of_another_process_s_bulk_write(db, 
     assert sorted(waited)[-3] <= 1, waited
 
 
+@pytest.mark.sqlite_file
 def test_only_staged_rows_are_committed_without_waiting_for_the_disk(tmp_path):
     normal, full = 1, 2
     with Desk(tmp_path / "desk.db") as desk:
