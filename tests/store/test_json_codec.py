@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 
 from derdesk.market.capacity.annual_test import CapacityTestScore, DerTestScore
 from derdesk.market.capacity.resources import CapacityResource
-from derdesk.store.capacity.json_codec import from_json, to_json
+from derdesk.store.json_codec import from_json, to_json
 
 LEAVES = {
     float: st.floats(-1e9, 1e9),

@@ -18,7 +18,7 @@ from derdesk.desk.queries.portfolio import find_der
 from derdesk.market.capacity.resources import AuctionStep, CapacityResource, PlannedDers, Season, SellOffer
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.portfolio import Technology
-from derdesk.store.capacity.json_codec import from_json, to_json
+from derdesk.store.json_codec import from_json, to_json
 from tests.support.capacity import YEAR, add_aggregation, commit_aggregations, load, plant
 
 NEXT = DeliveryYear(2027)

@@ -9,9 +9,9 @@ from derdesk.market.capacity.accreditation import DerCapacityTerms, RatingClass
 from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.dated import Dated
-from derdesk.store.capacity.json_codec import from_json, to_json
 from derdesk.store.columns import day_or_none, decimal_or_none, text_or_none, to_stored
 from derdesk.store.database import Database
+from derdesk.store.json_codec import from_json, to_json
 
 
 def list_years(db: Database) -> list[DeliveryYear]:

@@ -5,9 +5,9 @@ from datetime import datetime
 
 from derdesk.market.capacity.annual_test import CapacityTest, CapacityTestScore
 from derdesk.market.clock import DeliveryYear
-from derdesk.store.capacity.json_codec import from_json, to_json
 from derdesk.store.columns import from_stored, to_stored
 from derdesk.store.database import Database, Row
+from derdesk.store.json_codec import from_json, to_json
 
 _SELECT = """
     SELECT tests.*,

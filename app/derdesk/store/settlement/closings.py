@@ -4,7 +4,6 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from datetime import date, datetime
-from functools import cache
 from typing import Any
 
 from derdesk.base.serialization import plain
@@ -13,22 +12,16 @@ from derdesk.market.settlement.closing import Adjustment, Closing
 from derdesk.market.settlement.statement import Statement, StatementFigures
 from derdesk.store.columns import from_stored, to_stored
 from derdesk.store.database import Database
-
-
-@cache
-def _adapter(kind: type) -> Any:
-    from pydantic import TypeAdapter
-
-    return TypeAdapter(kind)
+from derdesk.store.json_codec import type_adapter
 
 
 def pack(value: object) -> bytes:
     kind: type = type(value)
-    return zlib.compress(_adapter(kind).dump_json(value), 1)
+    return zlib.compress(type_adapter(kind).dump_json(value), 1)
 
 
 def unpack(kind: type, packed: bytes) -> Any:
-    return _adapter(kind).validate_json(zlib.decompress(packed))
+    return type_adapter(kind).validate_json(zlib.decompress(packed))
 
 
 def add(
@@ -93,7 +86,7 @@ def list_statements(
 
 
 def save_check(db: Database, closing_id: int, digest: str, adjustments: Sequence[Adjustment]) -> None:
-    packed = zlib.compress(_adapter(list[Adjustment]).dump_json(list(adjustments)), 1)
+    packed = zlib.compress(type_adapter(list[Adjustment]).dump_json(list(adjustments)), 1)
     row = {"closing_id": closing_id, "digest": digest, "adjustments": packed}
     db.insert("closed_month_checks", row, key=["closing_id"])
 

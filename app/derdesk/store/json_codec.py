@@ -12,14 +12,14 @@ T = TypeVar("T")
 
 
 @cache
-def _adapter(kind: Any) -> Any:
+def type_adapter(kind: Any) -> Any:
     from pydantic import TypeAdapter
 
     return TypeAdapter(kind)
 
 
 def to_json(record: object) -> str:
-    return str(_adapter(cast(Any, type(record))).dump_json(record).decode())
+    return str(type_adapter(cast(Any, type(record))).dump_json(record).decode())
 
 
 def from_json(kind: type[T], document: str) -> T:
