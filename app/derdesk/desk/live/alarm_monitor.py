@@ -39,6 +39,7 @@ _MOST_SEPARATE_ALARMS = 3
 # A shortfall under this share of the instruction is the noise in the readings.
 _SHORT_SHARE = 0.005
 _OVERLOADED = "Overloaded"
+_SOURCES = Link("live", {"tab": "sources"})
 
 
 class AlarmMonitor:
@@ -201,8 +202,7 @@ def _refusal_alarms(sources: Mapping[str, FeedHealth]) -> Iterator[Alarm]:
     if len(texts) > _MOST_SEPARATE_ALARMS:
         texts = {"": f"{len(texts):,} sources refuse setpoints: {listed(texts, 3)}."}
     for name, text in texts.items():
-        link = Link("live", {"tab": "sources"})
-        yield Alarm(key=f"{ALARM_PREFIX}refused:{name}", text=text, severity=Severity.ERROR, link=link)
+        yield Alarm(key=f"{ALARM_PREFIX}refused:{name}", text=text, severity=Severity.ERROR, link=_SOURCES)
 
 
 def _overload_alarms(sources: Mapping[str, FeedHealth]) -> Iterator[Alarm]:
@@ -212,8 +212,7 @@ def _overload_alarms(sources: Mapping[str, FeedHealth]) -> Iterator[Alarm]:
             "could handle. Close other programs, or slow the sites' scan. The sites are not at fault, and "
             "setpoints still go. This clears once samples come on time."
         )
-        link = Link("live", {"tab": "sources"})
-        yield Alarm(key=f"{ALARM_PREFIX}overload", text=text, severity=Severity.ERROR, link=link)
+        yield Alarm(key=f"{ALARM_PREFIX}overload", text=text, severity=Severity.ERROR, link=_SOURCES)
 
 
 def _lateness_alarms(sources: Mapping[str, FeedHealth]) -> Iterator[Alarm]:
@@ -224,8 +223,7 @@ def _lateness_alarms(sources: Mapping[str, FeedHealth]) -> Iterator[Alarm]:
                 "stale ones are left out of the MW. Check the sites' clocks, this computer's clock, and "
                 "any delay on the way."
             )
-            link = Link("live", {"tab": "sources"})
-            yield Alarm(key=f"{ALARM_PREFIX}late:{name}", text=text, severity=Severity.ERROR, link=link)
+            yield Alarm(key=f"{ALARM_PREFIX}late:{name}", text=text, severity=Severity.ERROR, link=_SOURCES)
 
 
 def _stale_alarms(assessment: FleetState) -> Iterator[Alarm]:
