@@ -35,7 +35,6 @@ from derdesk.market.telemetry.sources import TelemetrySource
 from derdesk.market.validation import LARGEST_KW
 from derdesk.store.telemetry import control
 
-LONGEST_ORDER_MINUTES = 24 * 60
 _EMPTY_PERCENT, _FULL_PERCENT = 1, 99
 # An event with no end yet is planned to last this long, and always a little longer than it has.
 _USUAL_LENGTH, _LEAST_LEFT = 30 * MINUTE, 5 * MINUTE
@@ -448,11 +447,6 @@ def _hold(
 
 def armed_ids(desk: Desk) -> set[int]:
     return control.list_armed(desk.db)
-
-
-def check_minutes(minutes: float) -> None:
-    if not 1 <= minutes <= LONGEST_ORDER_MINUTES:
-        raise InputError(f"An order lasts from 1 to {LONGEST_ORDER_MINUTES} minutes.", field="minutes")
 
 
 def check_target(aggregation: Aggregation, target_kw: float) -> None:

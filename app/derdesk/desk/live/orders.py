@@ -7,7 +7,7 @@ from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
 from derdesk.desk.dispatch_inputs import room_kw
 from derdesk.desk.live.calls import calls_on
-from derdesk.desk.live.dispatch import ControllableSites, armed_ids, check_minutes, check_target, make_plan
+from derdesk.desk.live.dispatch import ControllableSites, armed_ids, check_target, make_plan
 from derdesk.desk.live.members import sellable_today
 from derdesk.desk.live.picture import site_rows
 from derdesk.desk.queries import portfolio
@@ -18,6 +18,8 @@ from derdesk.market.meter.meters import measuring_point
 from derdesk.market.telemetry.dispatch import DispatchInstruction, ManualDispatch
 from derdesk.market.validation import LARGEST_KW
 from derdesk.store.telemetry import control
+
+LONGEST_ORDER_MINUTES = 24 * 60
 
 
 def set_armed(desk: Desk, name: str, armed: bool) -> None:
@@ -66,7 +68,7 @@ def maximum_kw(desk: Desk, name: str, minutes: float) -> float:
 
 def order_maximum(desk: Desk, names: Iterable[str], minutes: float) -> list[ManualDispatch]:
     """Order all that each aggregation can give. Batteries give what they hold, whatever was offered."""
-    check_minutes(minutes)
+    _check_minutes(minutes)
     targets_kw = {name: maximum_kw(desk, name, minutes) for name in names}
     with desk.transaction():
         return [give_order(desk, name, kw, minutes, is_maximum=True) for name, kw in targets_kw.items()]
@@ -92,7 +94,7 @@ def give_order(
     if sold.left_out and not sold.ders:
         raise InputError(" ".join([f"{aggregation.name} is not trading today.", *sold.notes]))
     check_target(aggregation, target_kw)
-    check_minutes(minutes)
+    _check_minutes(minutes)
     order = ManualDispatch(aggregation.id, target_kw, now, now + minutes * MINUTE, is_maximum)
     with desk.transaction():
         control.end_orders(desk.db, aggregation.id, now)
@@ -112,3 +114,8 @@ def end_order(desk: Desk, name: str) -> None:
         desk.record(
             "live.order", f"Ended the order to {aggregation.name}", subject=f"aggregation:{aggregation.id}"
         )
+
+
+def _check_minutes(minutes: float) -> None:
+    if not 1 <= minutes <= LONGEST_ORDER_MINUTES:
+        raise InputError(f"An order lasts from 1 to {LONGEST_ORDER_MINUTES} minutes.", field="minutes")
